@@ -12,3 +12,11 @@ RENO_BETA = 0.5  # RFC 5681, 3.1
 CUBIC_C = 0.4  # RFC 9438, 5.1
 CUBIC_BETA = 0.7  # RFC 9438, 4.6
 CUBIC_ALPHA = 3 * (1 - CUBIC_BETA) / (1 + CUBIC_BETA)  # RFC 9438, 4.3
+
+PHASES = (
+    *("handshake", "slow_start", "congestion_avoidance", "recovery"),
+    *("timeouts", "receive_window", "application"),
+)
+"""What a sender can be waiting for."""
+PHASE_COUNT = len(PHASES)
+HANDSHAKE, SLOW_START, AVOIDANCE, RECOVERY, TIMEOUTS, RECEIVE_WINDOW, APPLICATION = range(PHASE_COUNT)

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from netzoom.compiled import Bundle, Float, Int, Int8, Int16, Int32, Part, Record, inline_kernel
 from netzoom.compiled.hooks import call_hook
 from netzoom.engines.tcp.ranges import Ranges
+from netzoom.formulas.tcp import PHASE_COUNT
 
 MAX_SACK_BLOCKS = 3
 
@@ -96,6 +97,11 @@ class Connection(Record):
     w_max: float
     w_reno: float
     cwnd_prior: float
+    # Where the time went, which only `chrono` keeps
+    spent_ps: Annotated[NDArray[Any], (np.int64, PHASE_COUNT)]
+    charged_until_ps: int
+    phase: Int8  # the last one charged
+    is_past_slow_start: bool
 
 
 # What `Tcp.observer` is told, and the amount that comes with it.

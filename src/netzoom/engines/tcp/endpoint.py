@@ -2,6 +2,7 @@
 
 from netzoom.compiled import cold_kernel, inline_kernel, kernel
 from netzoom.engines.tcp import ranges
+from netzoom.engines.tcp.chrono import charge_time
 from netzoom.engines.tcp.congestion import grow_window
 from netzoom.engines.tcp.connection import (
     ACK,
@@ -100,6 +101,7 @@ def _take_control(tcp: Tcp, conn: Connection, header: Header, now_ps: int) -> No
         conn.state = SYN_RECEIVED
         conn.syn_due = True
         return
+    charge_time(tcp, conn, now_ps)
     conn.ack_due = conn.state == SYN_SENT
     conn.state = ESTABLISHED
     conn.syn_due = False
@@ -115,11 +117,13 @@ def _take_ack(tcp: Tcp, conn: Connection, header: Header, may_be_duplicate: bool
     acked_bytes = header.ack - conn.snd_una
     if acked_bytes:
         if header.ack > conn.timed:
+            charge_time(tcp, conn, now_ps)
             take_rtt_sample(tcp, conn, now_ps - header.echo_ps)
         # An echo stops growth (RFC 3168, 6.1.2), but not after a timeout: resent data cannot end the echoes.
         if not (conn.recovery | (header.flags & ECN_ECHO)) or conn.recovery == TIMEOUT_RECOVERY:
             grow_window(tcp, conn, acked_bytes, now_ps)
         if header.ack == conn.snd_nxt:
+            charge_time(tcp, conn, now_ps)
             conn.timeout_at_ps = NEVER
         elif not (conn.partial_acks and conn.recovery == FAST_RECOVERY and header.ack < conn.recover):
             conn.timeout_at_ps = now_ps + conn.rto_ps  # without SACK, the first partial ACK only (RFC 6582)

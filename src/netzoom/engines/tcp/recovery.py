@@ -6,6 +6,7 @@ the window, so both share one account of the bytes in the network.
 
 from netzoom.compiled import cold_kernel, kernel
 from netzoom.engines.tcp import ranges
+from netzoom.engines.tcp.chrono import charge_time
 from netzoom.engines.tcp.congestion import reduce_window
 from netzoom.engines.tcp.connection import (
     FAST_RECOVERY,
@@ -100,6 +101,7 @@ def take_unusual_ack(tcp: Tcp, conn: Connection, header: Header, may_be_duplicat
         _count_duplicates(tcp, conn, acked_bytes, may_be_duplicate)
 
     if conn.recovery != NOT_RECOVERING and conn.snd_una >= conn.recover:
+        charge_time(tcp, conn, now_ps)
         if conn.recovery == FAST_RECOVERY and not tcp.uses_sack:
             conn.cwnd = min(conn.cwnd, max(conn.snd_nxt - conn.snd_una, tcp.mss) + tcp.mss)  # RFC 6582, 3.2.3
         conn.recovery = NOT_RECOVERING
@@ -108,6 +110,7 @@ def take_unusual_ack(tcp: Tcp, conn: Connection, header: Header, may_be_duplicat
     # Without SACK, duplicates at `recover` may be echoes of needless retransmissions (RFC 6582, 4).
     is_new_loss = tcp.uses_sack or conn.snd_una > conn.recover or not conn.timeouts
     if conn.recovery == NOT_RECOVERING and looks_lost and is_new_loss:
+        charge_time(tcp, conn, now_ps)
         conn.recovery = FAST_RECOVERY
         conn.recover = conn.snd_nxt
         conn.partial_acks = 0

@@ -1,6 +1,7 @@
 """The round-trip estimate and the retransmission timer (RFC 6298)."""
 
 from netzoom.compiled import cold_kernel
+from netzoom.engines.tcp.chrono import charge_timeout
 from netzoom.engines.tcp.congestion import reduce_window
 from netzoom.engines.tcp.connection import ESTABLISHED, TIMEOUT, Connection, Header, Tcp, notify
 from netzoom.engines.tcp.recovery import presume_all_lost
@@ -38,6 +39,7 @@ def time_out(tcp: Tcp, conn: Connection, scratch: Header, now_ps: int) -> None:
         conn.probe_due = conn.snd_nxt < conn.written
         return
     conn.timeouts += 1
+    charge_timeout(tcp, conn, now_ps)
     if conn.state != ESTABLISHED:
         conn.syn_due = True
         return

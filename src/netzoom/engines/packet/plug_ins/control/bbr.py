@@ -105,6 +105,7 @@ def _take_ack(
     if bbr.mode == PROBE_BANDWIDTH:
         _turn_phase(tcp, conn, bbr, in_network + delivered, lost, now_ps)
     if bbr.mode == STARTUP and bbr.is_pipe_full:
+        conn.is_past_slow_start = True
         bbr.mode = DRAIN
     if bbr.mode == DRAIN and in_network <= _target_bytes(tcp, conn, bbr, 1.0):
         _start_probing(control, conn, bbr, now_ps)
