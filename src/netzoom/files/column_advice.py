@@ -38,8 +38,11 @@ _CONTENTS = {
 
 def _likely_meaning(name: str, absent: Sequence[str]) -> str | None:
     words = set(name.split("_"))
+    # Or average_delay would pass for a slip of reverse_delay.
+    absent = [column for column in absent if column.startswith("reverse_") == name.startswith("rev")]
     for column in absent:
-        if words & {column, *_OTHER_WORDS.get(column, ())} or name.startswith(column):
+        key = column.removeprefix("reverse_")
+        if words & {key, *_OTHER_WORDS.get(key, ())} or name.startswith(column):
             return column
     return next(iter(difflib.get_close_matches(name, absent, n=1, cutoff=0.7)), None)
 
@@ -48,10 +51,10 @@ def renaming_advice(name: str, absent: Sequence[str]) -> str | None:
     """The remedy for a column that looks meant for one of those `absent`."""
     if (meant := _likely_meaning(name, absent)) is None:
         return None
-    if meant not in _CONTENTS:
+    if (contents := _CONTENTS.get(meant.removeprefix("reverse_"))) is None:
         return f"did you mean {meant!r}? Rename it, or remove it"
     return (
-        f"did you mean {meant!r}? That holds {_CONTENTS[meant]}. Convert values that are something else "
+        f"did you mean {meant!r}? That holds {contents}. Convert values that are something else "
         "and give any other unit in brackets after the new name, or remove the column"
     )
 

@@ -25,7 +25,8 @@ def _given(place: str, section: Section, keys: tuple[str, ...], reason: str) -> 
 
 def _costs(scenario: Scenario, topology: Topology) -> _Idle:
     metric = scenario.routing.metric
-    has_costs = (topology.cost != 1).any() or any(change.cost is not None for change in scenario.link)
+    changed = (cost for change in scenario.link for cost in (change.cost, change.reverse_cost))
+    has_costs = (topology.cost != 1).any() or any(cost is not None for cost in changed)
     if has_costs and metric != "cost":
         yield "A link's cost", f'routing.metric is "{metric}"; routes follow costs only if that is "cost"'
     if metric == "cost" and not has_costs:

@@ -47,10 +47,18 @@ class LinkValues(WithLinkValues):
     cost: Cost | None = None
     discipline: Discipline | None = None
     ecn: bool | None = None
+    reverse_bandwidth: Rate | None = None
+    """From the second node to the first, where that differs. The other reverse_ keys are alike."""
+    reverse_delay: Time | None = None
+    reverse_queue: QueueLength | None = None
+    reverse_loss: Probability | None = None
+    reverse_cost: Cost | None = None
+    reverse_discipline: Discipline | None = None
+    reverse_ecn: bool | None = None
 
 
 class LinkChange(LinkValues):
-    """New values for both directions of every link between two nodes."""
+    """New values for every link between two nodes: for both directions, unless a reverse_ key differs."""
 
     link: tuple[NodeName, NodeName]
 
@@ -67,7 +75,7 @@ class InlineLink(LinkValues):
 
 
 class HostsSection(LinkValues):
-    """Hosts to attach, and the values of their access links."""
+    """Hosts to attach, and the values of their access links. The reverse_ keys are towards the host."""
 
     count: NodeCount | None = None
     """This many in all, each at a random router; at routers of stub ASes if there are several ASes."""

@@ -14,13 +14,13 @@ import polars as pl
 from netzoom.files import units
 from netzoom.files.header import split_unit
 from netzoom.scenario.bare_numbers import is_bare, is_unlikely
-from netzoom.support.errors import InputError, suggestion
+from netzoom.support.errors import InputError, note, suggestion
 from netzoom.support.plain_values import plain_number
 from netzoom.topology.carriers import labelled_rate_bps
 from netzoom.topology.doubts import BareNumbers
 from netzoom.topology.geometry import FIBRE_KM_PER_S
 from netzoom.topology.graph import LINK_COLUMNS, NODE_COLUMNS, RELATIONS, TO_CUSTOMER, TO_PROVIDER, Topology
-from netzoom.topology.link_values import AS_NUMBER, MEASURED, WORDED
+from netzoom.topology.link_values import AS_NUMBER, KEY_OF_COLUMN, MEASURED, REVERSE, WORDED
 
 Attributes = Mapping[Any, Any]
 Node = tuple[Any, Attributes]
@@ -29,8 +29,8 @@ _Parser = Callable[[Any], Any]
 _Values = dict[str, Any]
 _Known = dict[str, tuple[str, _Parser]]
 
-REVERSE = "reverse_"
-"""Starts the name of an attribute that holds for the way from target to source."""
+FORWARD_FROM = "forward_from"
+"""Names the end that an edge's plain values leave from, since tools swap the ends of undirected edges."""
 _DISTANCE = units.Measure("a distance in km", "120.5", {}, 0, 1e9)
 _EXIT_RANK = units.Measure("an exit's rank", "0 for the default, 1 for the backup", {}, 0, 1e9, whole=True)
 
@@ -85,6 +85,7 @@ _EDGE_ATTRIBUTES: _Known = {
     **{REVERSE + key: (REVERSE + column, parse) for key, (column, parse) in _OWN_EDGE_ATTRIBUTES.items()},
     "relation": ("relation", _word(RELATIONS)),
     "provider": ("provider", str),
+    FORWARD_FROM: (FORWARD_FROM, str),
     "exit": ("exit", _EXIT_RANK.parse),
     "linkspeedraw": ("bandwidth_bps", _link_rate),
     **dict.fromkeys(("linklabel", "linktype"), ("bandwidth_bps", labelled_rate_bps)),
@@ -96,6 +97,7 @@ _EDGE_ATTRIBUTES: _Known = {
 _SHADOW_2_EDGE_ATTRIBUTES = _EDGE_ATTRIBUTES | {"latency": ("delay_s", units.TIME.parse)}
 _NAMED_WITH_UNITS = dict.fromkeys(("bandwidth", "capacity", "bw"), "bandwidth")
 _NAMED_WITH_UNITS |= dict.fromkeys(("delay", "latency"), "delay")
+_NAMED_WITH_UNITS |= {REVERSE + name: REVERSE + key for name, key in _NAMED_WITH_UNITS.items()}
 # The attributes whose bare numbers deserve a second look, and what a note calls them.
 _DOUBTED = {
     **{way + key: way + key for way in ("", REVERSE) for key in ("bandwidth", "delay")},
@@ -118,7 +120,7 @@ def _key_and_unit(written: str) -> tuple[str, str]:
     """("delay", "ms") for "delay_ms", as in the header of a table."""
     name, unit = split_unit(written, _NAMED_WITH_UNITS.__contains__)
     key = _NAMED_WITH_UNITS.get(name)
-    if key and unit.lower() != "min" and MEASURED[key][1].has_unit(unit):
+    if key and unit.lower() != "min" and MEASURED[key.removeprefix(REVERSE)][1].has_unit(unit):
         return key, unit
     return written.lower(), ""
 
@@ -162,19 +164,25 @@ def _both_ways(links: list[_Values], name: str, unknown: Any) -> np.ndarray:
     return np.column_stack([there, [link.get(REVERSE + name, same) for link, same in zip(links, there)]])
 
 
-def _pair_directions(edges: list[_Values]) -> list[_Values]:
+def _pair_directions(edges: list[_Values], place: object) -> list[_Values]:
     """Merge each edge from `a` to `b` with one back. An edge without one serves both ways."""
-    links = []
+    links, overruled = [], 0
     unpaired: defaultdict[tuple[Any, Any], deque[_Values]] = defaultdict(deque)
     for edge in edges:
         if edge["a"] != edge["b"] and (opposite := unpaired[edge["b"], edge["a"]]):
             link = opposite.popleft()
+            for own, other in ((link, edge), (edge, link)):
+                for name in KEY_OF_COLUMN:
+                    if (stated := other.get(REVERSE + name)) is not None:
+                        overruled += own.setdefault(name, stated) != stated
             link.update({REVERSE + name: value for name, value in edge.items()})
             if "relation" in edge:
                 link.setdefault("relation", -edge["relation"])
         else:
             links.append(edge)
             unpaired[edge["a"], edge["b"]].append(edge)
+    if overruled:
+        note(f"{place}: {REVERSE} values ({overruled:,}) have no effect where the edge back says otherwise.")
     return links
 
 
@@ -212,9 +220,15 @@ def _link(
         if end not in number:
             raise InputError(f"{where}: no node has the id {end!r}; add it, or correct the edge")
     values = _values(edge[2], known, where, bare)
+    for key in ("provider", FORWARD_FROM):
+        if values.get(key, a) not in (a, b):
+            raise InputError(f"{where}, attribute {key}: {values[key]!r} is neither end; name one of them")
+    if values.get(FORWARD_FROM, a) != a:
+        for name in KEY_OF_COLUMN:
+            if REVERSE + name in values:
+                there = values.get(name, LINK_COLUMNS[name][1])
+                values[name], values[REVERSE + name] = values[REVERSE + name], there
     if (provider := values.get("provider")) is not None:
-        if provider not in (a, b):
-            raise InputError(f"{where}, attribute provider: {provider!r} is neither end; name one of them")
         values["relation"] = TO_CUSTOMER if provider == a else TO_PROVIDER
     return values | {"a": number[a], "b": number[b]}
 
@@ -246,7 +260,7 @@ def from_attributes(
     links = [_link(edge, number, place, known, bare) for edge in edges]
     if bare:
         bare.report()
-    links = _pair_directions(links) if directed else links
+    links = _pair_directions(links, place) if directed else links
 
     columns = {name: _column(node_values, name, unknown) for name, (_, unknown) in NODE_COLUMNS.items()}
     if geographic := any("longitude" in node for node in node_values):

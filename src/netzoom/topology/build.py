@@ -7,6 +7,7 @@ from netzoom.scenario.topology import TopologySection
 from netzoom.support.errors import note
 from netzoom.support.seeds import random_generator
 from netzoom.topology.ases import separate_as_pieces, settle_ases
+from netzoom.topology.directions import apply_link_changes
 from netzoom.topology.doubts import note_bare_settings
 from netzoom.topology.geometry import fill_geographic_delays
 from netzoom.topology.graph import Topology
@@ -36,10 +37,7 @@ def build_topology(scenario: Scenario) -> Topology:
         topology = attach_hosts(topology, section.hosts, random_generator(scenario.seed, "hosts"))
     elif topology.access_bps is not None:
         note(f"{place}: its host bandwidths have no effect until [topology.hosts] attaches hosts.")
-    for index, change in enumerate(scenario.link):
-        links = topology.links_between(change.link, f"link.{index}.link")
-        for column, value in given_columns(change).items():
-            getattr(topology, column)[np.concatenate([links, links ^ 1])] = value
+    apply_link_changes(topology, scenario.link)
     defaulted = _fill_defaults(topology, section)
     _report_unused(section, defaulted)
     if not section.generator:

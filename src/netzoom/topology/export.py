@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from netzoom.files.atomic import replacing
 from netzoom.files.spreadsheet import write_csv
 from netzoom.support.errors import InputError, note
-from netzoom.topology.attributes import REVERSE
+from netzoom.topology.attributes import FORWARD_FROM
 from netzoom.topology.graph import NO_AS, RELATIONS, TO_CUSTOMER, TO_PEER, TO_PROVIDER, Topology
-from netzoom.topology.link_values import MEASURED, WORDED
+from netzoom.topology.link_values import KEY_OF_COLUMN, MEASURED, REVERSE, WORDED
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -70,7 +70,7 @@ def _node_table(topology: Topology) -> pl.DataFrame:
 
 
 def _edge_table(topology: Topology, links: NDArray[np.int64]) -> pl.DataFrame:
-    """Relationships and exits are put so that they survive tools that swap an edge's ends."""
+    """Directions, relationships and exits are put so that they survive tools that swap an edge's ends."""
     relation = topology.relation[links]
     provider = np.where(relation == TO_CUSTOMER, topology.src[links], topology.dst[links])
     rank = np.full(topology.link_count // 2, -1)
@@ -78,6 +78,7 @@ def _edge_table(topology: Topology, links: NDArray[np.int64]) -> pl.DataFrame:
         rank[np.array(exits) // 2] = range(len(exits))
     columns = _ends(topology, links) | _link_values(topology, links) | _reverse_values(topology, links)
     columns |= {
+        FORWARD_FROM: _where(topology.is_asymmetric()[links], columns["a"]),
         "relation": _where(relation == TO_PEER, pl.repeat("peer", len(links), eager=True)),
         "provider": _where(np.isin(relation, (TO_CUSTOMER, TO_PROVIDER)), topology.names.gather(provider)),
         "exit": _where(rank >= 0, rank),
@@ -85,9 +86,18 @@ def _edge_table(topology: Topology, links: NDArray[np.int64]) -> pl.DataFrame:
     return _without_empty_columns(columns, keep=2)
 
 
+def _rows(topology: Topology) -> NDArray[np.int64]:
+    """A direction of each link. Parallel links face the same way, or they might be read as one."""
+    a, b = topology.src[::2].astype(np.int64), topology.dst[::2]
+    pair = np.minimum(a, b) * topology.node_count + np.maximum(a, b)
+    _, first, group = np.unique(pair, return_index=True, return_inverse=True)
+    links: NDArray[np.int64] = np.arange(0, topology.link_count, 2) + (a != a[first[group]])
+    return links
+
+
 def _write_links_csv(topology: Topology, path: Path, scratch: Path) -> None:
-    links = np.arange(0, topology.link_count, 2)
-    columns = _ends(topology, links) | _link_values(topology, links)
+    links = _rows(topology)
+    columns = _ends(topology, links) | _link_values(topology, links) | _reverse_values(topology, links)
     for name, nodes in (("a_as", topology.src[links]), ("b_as", topology.dst[links])):
         columns[name] = _where(topology.asn[nodes] != NO_AS, topology.asn[nodes])
     words = {code: word for word, code in RELATIONS.items()}
@@ -97,9 +107,6 @@ def _write_links_csv(topology: Topology, path: Path, scratch: Path) -> None:
         "which nodes are hosts": topology.is_host.any(),
         "default exits": topology.default_exits,
         "nodes without links": not np.bincount(topology.src, minlength=topology.node_count).all(),
-        "values that differ by direction": any(
-            map(pl.Series.count, _reverse_values(topology, links).values())
-        ),
     }
     if any(lost.values()):
         note(f"{path}: CSV cannot hold {', '.join(filter(lost.get, lost))}; a .graphml file can.")
@@ -152,6 +159,9 @@ def write_topology(topology: Topology, path: Path) -> None:
     check_export_name(path)
     with replacing(path) as scratch:
         _WRITERS[path.suffix.lower()](topology, path, scratch)
+    given = ((getattr(topology, column) >= 0).reshape(-1, 2) for column in KEY_OF_COLUMN)
+    if any((ways[:, 0] != ways[:, 1]).any() for ways in given):
+        note(f"{path}: a value that only one direction of a link has may be read back as that of both.")
 
 
 def as_networkx(topology: Topology) -> "nx.MultiGraph[str]":

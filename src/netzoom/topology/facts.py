@@ -58,6 +58,8 @@ def topology_facts(source: Topology) -> dict[str, Any]:
             "provider_customer": _count(topology.relation == TO_CUSTOMER) - topology.sibling_links,
             "peer": _count(topology.relation == TO_PEER) // 2,
         }
+    if asymmetric := _count(topology.is_asymmetric()):
+        facts["asymmetric_links"] = asymmetric // 2
     if topology.sibling_links:
         facts["sibling"] = topology.sibling_links
     if topology.demands is not None:

@@ -109,6 +109,14 @@ class Topology:
         crosses: NDArray[np.bool_] = self.asn[self.src] != self.asn[self.dst]
         return crosses
 
+    def is_asymmetric(self, *columns: str) -> NDArray[np.bool_]:
+        """For each link, whether its way back has another value in one of these columns, or in any."""
+        differs = np.zeros(self.link_count // 2, np.bool_)
+        for column in columns or LINK_COLUMNS.keys() - {"relation"}:
+            there, back = getattr(self, column).reshape(-1, 2).T
+            differs |= (there != back) & ((there >= 0) | (back >= 0))
+        return differs.repeat(2)
+
     def components(self, within_ases: bool = False) -> NDArray[np.int32]:
         """For each node, the number of the connected part that it lies in."""
         from scipy.sparse import coo_matrix

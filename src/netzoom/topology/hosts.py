@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 from netzoom.scenario.topology import HostsSection
 from netzoom.support.errors import SettingError
 from netzoom.topology.generators.limits import make_room
-from netzoom.topology.graph import TO_CUSTOMER, Topology, numbered
-from netzoom.topology.link_values import given_columns
+from netzoom.topology.graph import LINK_COLUMNS, TO_CUSTOMER, Topology, numbered
+from netzoom.topology.link_values import REVERSE, given_columns
 
 
 def _sites(topology: Topology, section: HostsSection) -> NDArray[np.integer]:
@@ -44,6 +44,10 @@ def attach_hosts(topology: Topology, section: HostsSection, random: np.random.Ge
     values = given_columns(section)
     if topology.access_bps is not None:
         values.setdefault("bandwidth_bps", topology.access_bps[routers])
+    for column, down in given_columns(section, REVERSE).items():
+        both = np.full((count, 2), values.get(column, LINK_COLUMNS[column][1]), np.float64)
+        both[:, 1] = down
+        values[column] = both
     place = {column: getattr(topology, column)[routers] for column in ("asn", "x", "y")}
     hosts = topology.node_count + np.arange(count)
     return topology.extended(Topology.from_duplex(names, hosts, routers, is_host=True, **place, **values))

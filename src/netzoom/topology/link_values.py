@@ -16,6 +16,9 @@ MEASURED = {
 }
 WORDED = {"discipline": DISCIPLINES, "ecn": ("false", "true")}
 """Columns that hold a position among these words."""
+KEY_OF_COLUMN = {column: key for key, (column, _) in MEASURED.items()} | {key: key for key in WORDED}
+REVERSE = "reverse_"
+"""Starts the name of a value that holds for the way from a link's second end to its first."""
 AS_NUMBER = units.Measure("an AS number", "3356", {}, 0, MAX_ASN, whole=True)
 # What other tools call the columns with the two ends of a link or a demand.
 FIRST_END_WORDS, SECOND_END_WORDS = zip(
@@ -34,10 +37,10 @@ FIRST_END_WORDS, SECOND_END_WORDS = zip(
 )
 
 
-def given_columns(section: Section) -> dict[str, Any]:
-    """The link values that a table of the scenario sets, by column."""
-    values = {column: getattr(section, key, None) for key, (column, _) in MEASURED.items()}
+def given_columns(section: Section, prefix: str = "") -> dict[str, Any]:
+    """The link values that a table of the scenario sets, by column; with REVERSE, those of the way back."""
+    values = {column: getattr(section, prefix + key, None) for key, (column, _) in MEASURED.items()}
     for key, words in WORDED.items():
-        if (word := getattr(section, key)) is not None:
+        if (word := getattr(section, prefix + key, None)) is not None:
             values[key] = words.index(str(word).lower())
     return {column: value for column, value in values.items() if value is not None}

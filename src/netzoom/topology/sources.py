@@ -9,12 +9,14 @@ import numpy as np
 import polars as pl
 
 from netzoom.scenario.topology import InlineLink, TopologySection
-from netzoom.support.errors import SettingError, suggestion
+from netzoom.support.errors import SettingError, note, suggestion
 from netzoom.support.seeds import random_generator
-from netzoom.topology.attributes import from_attributes
+from netzoom.topology.attributes import FORWARD_FROM, from_attributes
+from netzoom.topology.directions import with_clashing_rows_settled
 from netzoom.topology.doubts import note_names_alike
 from netzoom.topology.geometry import are_degrees
 from netzoom.topology.graph import Topology
+from netzoom.topology.link_values import REVERSE
 from netzoom.topology.readers.formats import read_topology
 
 _DEMAND_UNITS_BPS = {"sndlib/brain": 1.0}
@@ -58,6 +60,14 @@ def _from_networkx(graph: Any) -> Topology:
                 f"the edge between {a!r} and {b!r} has no direction, so its relation is ambiguous; "
                 "name one end in the attribute 'provider' instead",
             )
+    for a, b, attributes in () if graph.is_directed() else edges:
+        keys = [str(key).lower() for key in attributes]
+        if FORWARD_FROM not in keys and any(key.startswith(REVERSE) for key in keys):
+            note(
+                f"topology.graph: NetworkX keeps no order of an edge's ends, so {REVERSE} values are taken "
+                f"to hold from {b!r} to {a!r}, and so on; name an end in the attribute {FORWARD_FROM!r}."
+            )
+            break
     return from_attributes(
         nodes, edges, "topology.graph", graph.is_directed(), use_labels=False, graph=graph.graph
     )
@@ -74,7 +84,8 @@ def _from_inline(links: list[InlineLink]) -> Topology:
                     f"{name!r} is already in AS {node['asn']}; keep one number",
                 )
     edges = [(link.a, link.b, dict(link)) for link in links]
-    return from_attributes(nodes.items(), edges, "topology.links", doubt_bare_numbers=False)
+    topology = from_attributes(nodes.items(), edges, "topology.links", doubt_bare_numbers=False)
+    return with_clashing_rows_settled(topology, "topology.links")
 
 
 def _topohub_key(name: str) -> str:

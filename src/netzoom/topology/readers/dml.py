@@ -11,10 +11,10 @@ import numpy as np
 from netzoom.files import units
 from netzoom.scenario.bare_numbers import is_unlikely
 from netzoom.support.errors import InputError, note
-from netzoom.topology.attributes import REVERSE, link_columns
+from netzoom.topology.attributes import link_columns
 from netzoom.topology.doubts import note_bare_number
 from netzoom.topology.graph import NO_AS, Topology
-from netzoom.topology.link_values import AS_NUMBER
+from netzoom.topology.link_values import AS_NUMBER, REVERSE
 from netzoom.topology.readers.brackets import MAX_DEPTH, Block, parse_brackets, without_comments
 from netzoom.topology.readers.dml_definitions import Definitions
 from netzoom.topology.readers.lines import NODE_ID, quantity

@@ -2,15 +2,12 @@
 
 import itertools
 import re
-from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-import polars as pl
-
 from netzoom.files.header import Header, explain_missing_header, find_header
-from netzoom.support.errors import InputError, note
-from netzoom.topology.graph import LINK_COLUMNS, Topology
+from netzoom.support.errors import InputError
+from netzoom.topology.directions import with_directions_paired
+from netzoom.topology.graph import Topology
 from netzoom.topology.link_values import FIRST_END_WORDS, SECOND_END_WORDS
 from netzoom.topology.readers import links_csv, rocketfuel_intra
 from netzoom.topology.readers.lines import records
@@ -55,23 +52,6 @@ def recognises(head: str) -> bool:
     return bool(pairs) and is_of_links and not probes_one_path
 
 
-def _with_directions_paired(topology: Topology, path: Path) -> Topology:
-    """As in a directed graph, a row from b to a is the way back of one from a to b."""
-    rows = pl.DataFrame({"a": topology.src[::2], "b": topology.dst[::2]}).with_row_index("row")
-    rows = rows.with_columns(turn=pl.int_range(pl.len()).over("a", "b"))
-    pairs = rows.join(rows, left_on=["a", "b", "turn"], right_on=["b", "a", "turn"])
-    there, back = pairs.filter(pl.col("row") < pl.col("row_right")).select("row", "row_right").to_numpy().T
-    if not len(there):
-        return topology
-    note(f"{path}: each pair of rows in opposite directions ({len(there):,}) is one link.")
-    kept = ~np.isin(np.arange(topology.link_count) // 2, back)
-    for column in LINK_COLUMNS.keys() - {"relation"}:
-        getattr(topology, column)[2 * there + 1] = getattr(topology, column)[2 * back]
-    return replace(
-        topology, **{name: getattr(topology, name)[kept] for name in ("src", "dst", *LINK_COLUMNS)}
-    )
-
-
 def read(text: str, path: Path) -> Topology:
     if not _header(text):
         if not recognises(text):
@@ -80,4 +60,4 @@ def read(text: str, path: Path) -> Topology:
                 "The columns with the two ends must be called a and b, source and target, or from and to"
             )
         text = _GAP.sub("\t", text)
-    return _with_directions_paired(links_csv.read(text, path, _ALIASES), path)
+    return with_directions_paired(links_csv.read_rows(text, path, _ALIASES), path)

@@ -49,7 +49,10 @@ def _least_page_times(clients: NDArray[np.int32], servers: NDArray[np.int32], co
     round_trip_s = np.full(topology.node_count, context.scenario.duration)
     nodes = np.unique(clients)
     if len(nodes) * len(servers) > _MAX_PAIRS_ROUTED:
-        np.minimum.at(round_trip_s, topology.src, 2 * topology.delay_s)
+        out_s, in_s = np.full((2, topology.node_count), np.inf)
+        np.minimum.at(out_s, topology.src, topology.delay_s)
+        np.minimum.at(in_s, topology.dst, topology.delay_s)
+        round_trip_s = np.minimum(round_trip_s, out_s + in_s)
     else:
         src, dst = np.repeat(nodes, len(servers)), np.tile(servers, len(nodes))
         src, dst = src[src != dst], dst[src != dst]

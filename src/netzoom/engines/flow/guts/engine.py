@@ -13,6 +13,7 @@ from netzoom.engines.flow.guts.reservations import Guts, Link, count_unfinished,
 from netzoom.formulas.tcp import MTU_BITS
 from netzoom.model import Model
 from netzoom.results.measurements import LinkCounters, Measurements
+from netzoom.support.errors import note
 
 
 class GutsEngine(FlowEngine):
@@ -22,6 +23,8 @@ class GutsEngine(FlowEngine):
     def __init__(self, model: Model, workers: int = 1) -> None:
         super().__init__(model, workers)
         topology = model.topology
+        if topology.is_asymmetric("delay_s").any():
+            note("The guts engine takes a handshake for three trips there, whatever the delay back.")
         links = zeros(topology.link_count, Link)
         links["spare_bps"], links["packet_s"] = topology.bandwidth_bps, MTU_BITS / topology.bandwidth_bps
         links["delay_s"] = topology.delay_s
