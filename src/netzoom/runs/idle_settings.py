@@ -161,6 +161,9 @@ def _note_all(*groups: _Idle) -> None:
 
 
 def note_idle_routing(scenario: Scenario, topology: Topology) -> None:
+    kind = getattr(scenario.topology.generator, "kind", None)
+    if kind in ("fat_tree", "leaf_spine") and "ecmp" not in scenario.routing.model_fields_set:
+        note(f"Flows between two nodes all take one of the {kind} network's paths; set routing.ecmp = true.")
     _note_all(_costs(scenario, topology), _routing(scenario, topology))
 
 

@@ -47,7 +47,7 @@ def command(
         str,
         typer.Argument(
             metavar="KIND|SCENARIO",
-            help="A generator (powerlaw, waxman, mabrite, dumbbell, star...) or a scenario file.",
+            help="A generator (powerlaw, waxman, mabrite, fat_tree, dumbbell...) or a scenario file.",
         ),
     ],
     assignments: Annotated[
