@@ -92,7 +92,7 @@ def active_flows(results: Results, ax: Axes | None = None) -> Figure:
             np.searchsorted(flows[column].drop_nulls().sort().to_numpy(), times, "right")
             for column in ("start", "finish")
         )
-        ax.plot(times, begun - ended, **line_style(index) | {"linewidth": 1.2})
+        ax.plot(times, begun - ended, **line_style(index, linewidth=1.2))
     ax.yaxis.set_major_locator(MaxNLocator(6, integer=True))
     ax.set(xlabel="time (s)", ylabel="TCP flows under way", ylim=(0, None), xmargin=0)
     _name_lines(ax, list(named))

@@ -55,11 +55,12 @@ def load_scale(highest: float) -> float:
     return next((top for top in (0.001, 0.01, 0.1) if 0 < highest <= top / 2), 1.0)
 
 
-def line_style(index: int) -> dict[str, Any]:
+def line_style(index: int, **changes: Any) -> dict[str, Any]:
     return {
         "color": COLOURS[index % len(COLOURS)],
         "linestyle": DASHES[index % len(DASHES)],
         "linewidth": 1.7,
+        **changes,
     }
 
 

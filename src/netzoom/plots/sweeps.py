@@ -40,7 +40,7 @@ def sweep_metric(
         group = group.sort(x) if numeric else group
         spread = (group["ci_high"] - group["mean"]).fill_null(0).to_numpy()
         places = [position[value] for value in group[x]]
-        look = line_style(index) | {"marker": "osD^"[index % 4], "markersize": 4, "capsize": 3}
+        look = line_style(index, marker="osD^"[index % 4], markersize=4, capsize=3)
         lines.append(ax.errorbar(places, group["mean"].to_numpy(), spread, elinewidth=1, **look))
     if numeric and max(position) >= 20 * min(position) > 0:
         ax.set_xscale("log")

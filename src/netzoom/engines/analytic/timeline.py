@@ -57,7 +57,7 @@ def _grid(duration_s: float, step_s: float) -> NDArray[np.float64]:
         raise SettingError(
             "analytic.step", f"{step_s:g} s makes more than {MAX_STEPS:,} steps of the run; lengthen it"
         )
-    return np.round(np.arange(1, duration_s / step_s) * step_s, 12)
+    return np.round(np.arange(1, duration_s / step_s, dtype=np.float64) * step_s, 12)
 
 
 def step_ends(model: Model, is_load: NDArray[np.bool_]) -> NDArray[np.float64]:
