@@ -29,6 +29,7 @@ def _require(model: Model, features: set[str]) -> None:
         "TCP flows that stop": (flows.protocol == TCP) & (flows.stop_s < model.scenario.duration),
         "congestion control by flow": flows.congestion != SCENARIO_CONGESTION,
         "custom congestion control": tcp.congestion not in _NS3_CONGESTION,
+        "a first timeout other than 1 s": tcp.initial_rto != 1,
         "TCP without SACK or with delayed ACKs": not tcp.sack or tcp.delayed_ack,
     }
     if refused := [what for what, used in asked.items() if np.any(used)]:

@@ -10,7 +10,7 @@ from netzoom.engines.packet.plug_ins.control.ecn import control_ecn
 from netzoom.engines.packet.plug_ins.control.state import DCTCP, Slot
 from netzoom.engines.tcp import connection, endpoint
 from netzoom.engines.tcp.connection import CUBIC, NEWRENO, SYN, Connection, Header
-from netzoom.engines.tcp.settings import new_tcp
+from netzoom.engines.tcp.settings import make_room_in_tcp, new_tcp
 from netzoom.scenario.tcp import TcpSection
 from netzoom.support.picoseconds import NEVER
 
@@ -27,14 +27,14 @@ class Dialogue:
         self, client_bytes, server_bytes=0, loses=None, delays=None, congestion="newreno", **settings
     ):
         self.tcp = new_tcp(TcpSection(mss=MSS, **settings))
-        self.tcp.ranges.reserve("nodes", self.tcp.ranges.pool.top_up(2000))
+        make_room_in_tcp(self.tcp, 3, 2000)
         self.ends = list(np.zeros(2, Connection.dtype))
         self.loses, self.delays = loses or (lambda _: False), delays or (lambda _: 50)
         self.log, self.now_ps = [], 0
         self._wire, self._order, self._attempts = [], itertools.count(), {}
         for side, (end, size) in enumerate(zip(self.ends, (client_bytes, server_bytes))):
             endpoint.open_connection(end, side == CLIENT)
-            end["written"] = size
+            end["written"], end["place"] = size, side + 1
             end["congestion"] = CUBIC if congestion == "cubic" else NEWRENO
         self.client, self.server = self.ends
         self.send(CLIENT)

@@ -37,6 +37,7 @@ def write_random_scenario(folder, seed):
         flows.append(f"f{number},n{src},n{dst},{draw.randrange(4) / 10},{kind}")
     a, b = draw.choice(pairs)
     extra = f"seed = {seed}\n[tcp]\nmss = 960\nsack = {draw.choice(('true', 'false'))}\n"
+    extra += 'stack = "linux"\n' * (seed % 2)
     extra += f"delayed_ack = {draw.choice(('true', 'false'))}\n[results]\ninterval = 0.25\n"
     extra += f'[capture]\nlinks = [["n{a}", "n{b}"]]\n'
     for at, state in ((0.3, "down"), (0.5, "up")):

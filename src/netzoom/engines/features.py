@@ -56,6 +56,10 @@ FEATURES = {
     "rate_profiles": Feature("rates that change over time", lambda m: m.flows.profile != NO_PROFILE),
     "tcp_settings": Feature("the [tcp] settings", _sets_tcp),
     "modern_congestion": Feature("BBR, DCTCP and custom congestion control", _modern_congestion),
+    "linux_stack": Feature(
+        "the Linux stack's HyStart, recovery and timers", lambda m: m.scenario.tcp.stack == "linux"
+    ),
+    "host_jitter": Feature("a given jitter at hosts", lambda m: bool(m.scenario.tcp.jitter)),
     "queue_lengths": Feature("queue lengths", _sets_queues),
     "random_loss": Feature("random loss on links", lambda m: bool(m.topology.loss.any())),
     "aqm": Feature("RED, CoDel and FQ-CoDel", lambda m: bool((m.topology.discipline != DROPTAIL).any())),

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from netzoom.formulas.tcp import INITIAL_RTO_S, MAX_RTO_S
+from netzoom.formulas.tcp import MAX_RTO_S
 from netzoom.model import NO_ROUTE, Model
 from netzoom.results.measurements import Measurements
 from netzoom.routing.cut_offs import cut_off_spells
@@ -85,7 +85,8 @@ class Losses:
     def _unanswered(self, spells: pl.DataFrame) -> _Counts:
         flow, from_s, until_s = (column.to_numpy() for column in spells)
         is_connecting = from_s <= self._measured.start_s[flow]
-        timeout_s = np.where(is_connecting, INITIAL_RTO_S, self._model.scenario.tcp.min_rto)
+        tcp = self._model.scenario.tcp
+        timeout_s = np.where(is_connecting, tcp.initial_rto, tcp.min_rto)
         return np.bincount(flow, _tries(until_s - from_s, timeout_s), len(self._flows)).astype(np.float64)
 
     def _modelled_tcp(self, rows: NDArray[np.int64], unanswered: _Counts) -> tuple[_Counts, _Counts]:

@@ -52,7 +52,7 @@ def build_solver(model: Model, is_load: NDArray[np.bool_]) -> state.Solver:
         mss=tcp.mss,
         initial_window_bytes=tcp.initial_window * tcp.mss,
         receive_window_bytes=tcp.receive_window,
-        segments_per_ack=2 if tcp.delayed_ack else 1,
+        segments_per_ack=2 if tcp.nearest_rfc().delayed_ack else 1,
         min_rto_s=tcp.min_rto,
     )
     solver.link_words = solver.links.view(np.int64)

@@ -16,7 +16,9 @@ class AnalyticEngine(Engine):
         {"transfers", "unlimited_tcp", "paced_tcp", "replies", "dependencies", "udp", "rate_profiles"}
         | {"tcp_settings", "queue_lengths", "random_loss", "route_changes", "domains"}
     )
-    ignores = frozenset({"modern_congestion", "aqm", "ecn", "hybrid", "capture"})
+    ignores = frozenset(
+        {"modern_congestion", "aqm", "ecn", "hybrid", "capture", "linux_stack", "host_jitter"}
+    )
 
     def __init__(self, model: Model, workers: int = 1) -> None:
         super().__init__(model, workers)

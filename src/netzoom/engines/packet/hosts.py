@@ -2,6 +2,7 @@
 
 from netzoom.compiled import cold_kernel, inline_kernel, kernel
 from netzoom.compiled.pool import give_back, take
+from netzoom.compiled.random import mix, uniform
 from netzoom.engines.packet.calendar import SPARE, ask_for_upkeep, schedule, set_limit, set_timer
 from netzoom.engines.packet.events import RELEASE, TCP_TIMER, Event, end_of, packet_key, timer_key
 from netzoom.engines.packet.links import enter_link
@@ -23,9 +24,8 @@ def next_header(sim: SimState) -> Header:
     return sim.headers[sim.free_headers.free[sim.free_headers.count - 1]]
 
 
-@kernel
-def launch(sim: SimState, number: int, wire_bytes: int, now_ps: int) -> None:
-    """Send a packet from end `number`."""
+@inline_kernel
+def _new_packet(sim: SimState, number: int, wire_bytes: int, now_ps: int) -> Event:
     end = sim.ends[number]
     if now_ps >= end.path_until_ps:
         _follow_route(sim, end, now_ps)
@@ -39,10 +39,29 @@ def launch(sim: SimState, number: int, wire_bytes: int, now_ps: int) -> None:
     end.packets += 1
     if sim.free_headers.count < SPARE:
         ask_for_upkeep(sim.calendar)
+    return event
+
+
+@kernel
+def launch(sim: SimState, number: int, wire_bytes: int, now_ps: int) -> None:
+    """Send a packet from end `number`."""
+    event = _new_packet(sim, number, wire_bytes, now_ps)
     if event.action >= 0:
         enter_link(sim, event)
     else:
         schedule(sim.calendar, now_ps, event.key, event.action, event.hop, event.packet, wire_bytes)
+
+
+@cold_kernel
+def _launch_with_jitter(sim: SimState, conn: Connection, wire_bytes: int, now_ps: int) -> None:
+    """Segments that TCP sends at one instant are held back alike, and none overtakes another."""
+    longest_ps = (
+        min(sim.jitter_ps, conn.srtt_ps // sim.jitters_per_rtt) if sim.jitters_per_rtt else sim.jitter_ps
+    )
+    held_ps = int(longest_ps * uniform(mix(sim.jitter_stream, conn.end), now_ps))
+    conn.leaves_ps = max(conn.leaves_ps, now_ps + held_ps)
+    event = _new_packet(sim, conn.end, wire_bytes, now_ps)
+    schedule(sim.calendar, conn.leaves_ps, event.key, event.action, event.hop, event.packet, wire_bytes)
 
 
 @cold_kernel
@@ -62,7 +81,7 @@ def connect(sim: SimState, number: int) -> Connection:
     sim.connections[place] = sim.connections[0]
     conn, flow, is_source = sim.connections[place], sim.flows[number >> 1], not number & 1
     endpoint.open_connection(conn, is_source)
-    conn.end, conn.congestion, conn.observed = number, flow.congestion, flow.observed
+    conn.end, conn.place, conn.congestion, conn.observed = number, place, flow.congestion, flow.observed
     conn.total = flow.size_bytes if is_source else flow.reply_bytes
     conn.expected = flow.reply_bytes if is_source else flow.size_bytes
     if flow.manual:
@@ -95,7 +114,12 @@ def send_due_segments(sim: SimState, conn: Connection, now_ps: int) -> None:
         if length == endpoint.NOTHING:
             deadline_ps = endpoint.next_deadline_ps(conn)
             break
-        launch(sim, conn.end, length + HEADER_BYTES, now_ps)
+        if sim.jitter_ps:
+            _launch_with_jitter(sim, conn, length + HEADER_BYTES, now_ps)
+        else:
+            launch(sim, conn.end, length + HEADER_BYTES, now_ps)
+    if min(sim.tcp.ranges.pool.count, sim.tcp.linux.pool.count) < SPARE:
+        ask_for_upkeep(sim.calendar)
     # Timers are lazy: a deadline that moves later leaves its event be, to be renewed when that comes.
     if deadline_ps < conn.timer_ps:
         _renew_timer(sim, conn, deadline_ps, now_ps)
@@ -145,8 +169,6 @@ def deliver(sim: SimState, event: Event) -> None:
     # `&` makes one branch that is seldom taken, where `and` would make two.
     if (received_before < conn.expected) & (conn.expected <= conn.rcv_nxt):
         _complete(sim, conn, now_ps)
-    if sim.tcp.ranges.pool.count < SPARE:
-        ask_for_upkeep(sim.calendar)
     send_due_segments(sim, conn, now_ps)
 
 

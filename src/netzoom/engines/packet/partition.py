@@ -15,14 +15,16 @@ from netzoom.engines.packet.loop import run_until
 from netzoom.engines.packet.network import Network
 from netzoom.engines.packet.state import IDLE_RING, NO_RING, Flow, Outbox, SimState
 from netzoom.engines.tcp.connection import EXTERNAL
-from netzoom.engines.tcp.settings import new_tcp
+from netzoom.engines.tcp.settings import make_room_in_tcp, new_tcp
 from netzoom.scenario.schema import Scenario
 from netzoom.scenario.tcp import CONGESTION_CONTROLS
 from netzoom.support.memory import require_memory
-from netzoom.support.picoseconds import NEVER
+from netzoom.support.picoseconds import NEVER, to_ps
 from netzoom.support.seeds import stream_key
 
 _SPARE_CONNECTIONS = 64
+# Linux hosts were measured to take some tens of microseconds. Hosts with very short paths are faster ones.
+_LINUX_JITTER_S, _LINUX_JITTERS_PER_RTT = 100e-6, 100
 # A packet's event and header, twice for the doubling of pools, and once more while they are copied.
 _PEAK_BYTES_PER_PACKET = 400
 
@@ -46,6 +48,7 @@ class Partition:
             flow_drops=zeros(len(flows), np.int64),
             loss_stream=stream_key(scenario.seed, "link loss"),
             gap_stream=stream_key(scenario.seed, "poisson gaps"),
+            jitter_stream=stream_key(scenario.seed, "host jitter"),
             free_headers=Pool(),
             entering=zeros(1, events.Event),
             listed=listed[np.argsort(flows["start_ps"][listed], kind="stable")],
@@ -56,6 +59,10 @@ class Partition:
             even_outbox=even,
             odd_outbox=odd,
         )
+        if scenario.tcp.jitter is not None:
+            sim.jitter_ps = to_ps(scenario.tcp.jitter)
+        elif scenario.tcp.stack == "linux":
+            sim.jitter_ps, sim.jitters_per_rtt = to_ps(_LINUX_JITTER_S), _LINUX_JITTERS_PER_RTT
         sim.added_flow["stop_ps"] = NEVER
         sim.added_flow["congestion"] = min(CONGESTION_CONTROLS.index(scenario.tcp.congestion), EXTERNAL)
         self.make_room()
@@ -78,7 +85,7 @@ class Partition:
         tend_calendar(sim.calendar)
         sim.reserve("headers", sim.free_headers.top_up(2 * SPARE))
         sim.reserve("connections", sim.free_connections.top_up(_SPARE_CONNECTIONS))
-        sim.tcp.ranges.reserve("nodes", sim.tcp.ranges.pool.top_up(2 * SPARE))
+        make_room_in_tcp(sim.tcp, len(sim.connections), 2 * SPARE)
         sim.reserve("rings", sim.rings_used + RING_GROWTH * sim.largest_ring + 2 * SPARE_RING_PLACES)
         outbox = sim.odd_outbox if sim.window & 1 else sim.even_outbox
         outbox.reserve("mail", outbox.count + 2 * SPARE)

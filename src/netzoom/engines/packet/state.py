@@ -132,6 +132,11 @@ class SimState(Bundle):
     drop_observer_state = Int()
     loss_stream = Int()
     gap_stream = Int()
+    jitter_stream = Int()
+    jitter_ps = Int()
+    """The longest that a host holds a TCP segment back."""
+    jitters_per_rtt = Int()
+    """Unless 0, a round trip is at least so many times the jitter."""
 
     headers = Column(Header)
     free_headers = Part(Pool)

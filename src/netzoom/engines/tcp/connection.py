@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from netzoom.compiled import Bundle, Float, Int, Int8, Int16, Int32, Part, Record, inline_kernel
 from netzoom.compiled.hooks import call_hook
+from netzoom.engines.tcp.linux_state import LinuxState
 from netzoom.engines.tcp.ranges import Ranges
 from netzoom.formulas.tcp import PHASE_COUNT
 
@@ -83,6 +84,7 @@ class Connection(Record):
     resend_hint: Int32
     held_hint: Int32
     latest_held: Int32
+    duplicate_bytes: Int32  # received twice, from `duplicate_from` on, and not yet reported
     duplicate_acks: Int32
     partial_acks: Int32
     backoffs: Int32
@@ -102,6 +104,11 @@ class Connection(Record):
     charged_until_ps: int
     phase: Int8  # the last one charged
     is_past_slow_start: bool
+    # Used by the Linux stack, and by hosts with jitter
+    holds_window: bool  # the ACK being dealt with must not grow the window
+    place: Int32  # in `LinuxState.ends`; the host chooses it
+    duplicate_from: int
+    leaves_ps: int  # when the host lets the latest segment go
 
 
 # What `Tcp.observer` is told, and the amount that comes with it.
@@ -126,7 +133,30 @@ class Tcp(Bundle):
     uses_sack = Int()
     ack_delay_ps = Int()
     min_rto_ps = Int()
+    max_rto_ps = Int()
+    """Counted from the round-trip time, which may itself be longer."""
+    initial_rto_ps = Int()
+    linear_syn_timeouts = Int()
+    """So many timeouts of a SYN do not lengthen the next."""
+    forgiven_syns = Int()
+    """So many resent SYNs leave the initial window whole."""
+    reports_duplicates = Int()
+    halves_idle_window = Int()
     ranges = Part(Ranges)
+
+    # Hooks that take the place of the endpoint's own parts, or 0. All take `(tcp, connection, ..., now_ps)`.
+    open_part = Int()
+    """The handshake is done."""
+    ack_part = Int()
+    """With `header, may_be_duplicate`: find losses, recover, and tell the controller."""
+    data_part = Int()
+    """With `length`: data has been taken in, and `ack_due` may be set."""
+    send_part = Int()
+    """With `header`: choose data, set its sequence and `last_sent_ps`, and return its length or 0."""
+    timer_part = Int()
+    """With a scratch header: `timeout_at_ps` has come, and data is outstanding."""
+    linux = Part(LinuxState)
+
     observer = Int()
     """A hook `(state, tcp, connection, moment, header, amount, now_ps)`, for what is not built in."""
     observer_state = Int()

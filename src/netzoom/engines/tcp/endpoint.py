@@ -1,6 +1,7 @@
 """What a host does with a connection: open it, give it segments, ask it for segments, and wake it."""
 
 from netzoom.compiled import cold_kernel, inline_kernel, kernel
+from netzoom.compiled.hooks import call_hook
 from netzoom.engines.tcp import ranges
 from netzoom.engines.tcp.chrono import charge_time
 from netzoom.engines.tcp.congestion import grow_window
@@ -13,7 +14,6 @@ from netzoom.engines.tcp.connection import (
     LISTENING,
     NOT_RECOVERING,
     OPENED,
-    RATE_BASED,
     RECEIVED,
     SENT,
     SYN,
@@ -24,13 +24,13 @@ from netzoom.engines.tcp.connection import (
     Connection,
     Header,
     Tcp,
-    bytes_in_network,
     notify,
 )
 from netzoom.engines.tcp.ranges import BEYOND
 from netzoom.engines.tcp.receiving import take_data, write_acknowledgement
 from netzoom.engines.tcp.recovery import choose_retransmission, take_unusual_ack
-from netzoom.engines.tcp.timing import INITIAL_RTO_PS, take_rtt_sample, time_out
+from netzoom.engines.tcp.sending import take_new_segment, waits_for_pacing
+from netzoom.engines.tcp.timing import take_rtt_sample, time_out
 from netzoom.support.picoseconds import NEVER
 
 NOTHING = -1
@@ -43,7 +43,6 @@ def open_connection(conn: Connection, is_active: bool) -> None:
     conn.syn_due = is_active
     conn.consumed = BEYOND
     conn.ssthresh = BEYOND
-    conn.rto_ps = INITIAL_RTO_PS
     conn.timeout_at_ps = conn.ack_at_ps = conn.pace_at_ps = conn.timer_ps = NEVER
 
 
@@ -69,7 +68,11 @@ def wake(tcp: Tcp, conn: Connection, scratch: Header, now_ps: int) -> None:
         conn.ack_due = True
     if conn.pace_at_ps <= now_ps:
         conn.pace_at_ps = NEVER
-    if conn.timeout_at_ps <= now_ps:
+    if conn.timeout_at_ps > now_ps:
+        return
+    if tcp.timer_part and conn.snd_una < conn.snd_nxt:
+        call_hook(tcp.timer_part, (tcp, conn, scratch, now_ps))
+    else:
         time_out(tcp, conn, scratch, now_ps)
 
 
@@ -84,10 +87,15 @@ def receive(tcp: Tcp, conn: Connection, header: Header, length: int, now_ps: int
     window_edge = header.ack + header.window
     is_update = window_edge > conn.window_edge
     conn.window_edge = max(conn.window_edge, window_edge)
-    if conn.snd_una < conn.snd_nxt and header.ack >= conn.snd_una:
-        _take_ack(tcp, conn, header, not (length or is_update), now_ps)
+    if (conn.snd_una < conn.snd_nxt or header.block_count) and header.ack >= conn.snd_una:
+        if tcp.ack_part:
+            call_hook(tcp.ack_part, (tcp, conn, header, not (length or is_update), now_ps))
+        else:
+            _take_ack(tcp, conn, header, not (length or is_update), now_ps)
     if length:
         take_data(tcp, conn, header, length, now_ps)
+        if tcp.data_part:
+            call_hook(tcp.data_part, (tcp, conn, length, now_ps))
 
 
 @cold_kernel
@@ -107,8 +115,10 @@ def _take_control(tcp: Tcp, conn: Connection, header: Header, now_ps: int) -> No
     conn.syn_due = False
     conn.timeout_at_ps = NEVER
     conn.last_sent_ps = now_ps
-    conn.cwnd = tcp.mss if conn.retransmissions else tcp.initial_window_bytes  # RFC 5681, 3.1
+    conn.cwnd = tcp.mss if conn.retransmissions > tcp.forgiven_syns else tcp.initial_window_bytes
     take_rtt_sample(tcp, conn, now_ps - header.echo_ps)
+    if tcp.open_part:
+        call_hook(tcp.open_part, (tcp, conn, now_ps))
     notify(tcp, conn, OPENED, header, now_ps - header.echo_ps, now_ps)
 
 
@@ -140,27 +150,31 @@ def next_segment(tcp: Tcp, conn: Connection, header: Header, now_ps: int) -> int
     """Write the header of a segment to send now and return its payload's length, or return NOTHING."""
     length, flags = 0, ACK
     if conn.state != ESTABLISHED or conn.probe_due:
-        flags = _control_flags(conn, header, now_ps)
+        flags = _control_flags(tcp, conn, header, now_ps)
         if not flags:
             return NOTHING
     else:
         if conn.snd_una < conn.written:
-            length = _choose_data(tcp, conn, header, now_ps)
+            if tcp.send_part:
+                length = call_hook(tcp.send_part, (tcp, conn, header, now_ps))
+            else:
+                length = _choose_data(tcp, conn, header, now_ps)
         if not length:
             if not conn.ack_due:
                 return NOTHING
             header.sequence = conn.snd_nxt
-    write_acknowledgement(tcp, conn, header, now_ps)
+    write_acknowledgement(tcp, conn, header, conn.last_sent_ps if length else now_ps)
     header.flags = flags
     notify(tcp, conn, SENT, header, length, now_ps)
     return length
 
 
 @cold_kernel
-def _control_flags(conn: Connection, header: Header, now_ps: int) -> int:
+def _control_flags(tcp: Tcp, conn: Connection, header: Header, now_ps: int) -> int:
     if not (conn.syn_due or conn.probe_due):
         return 0
     header.sequence = conn.snd_nxt
+    conn.rto_ps = conn.rto_ps or tcp.initial_rto_ps
     conn.timeout_at_ps = now_ps + conn.rto_ps
     if conn.probe_due:
         conn.probe_due = False
@@ -173,8 +187,7 @@ def _control_flags(conn: Connection, header: Header, now_ps: int) -> int:
 
 @inline_kernel
 def _choose_data(tcp: Tcp, conn: Connection, header: Header, now_ps: int) -> int:
-    if now_ps < conn.paced_until_ps:
-        conn.pace_at_ps = conn.paced_until_ps
+    if waits_for_pacing(conn, now_ps):
         return 0
     length = 0 if conn.recovery == NOT_RECOVERING else choose_retransmission(tcp, conn, header)
     if length:
@@ -182,32 +195,10 @@ def _choose_data(tcp: Tcp, conn: Connection, header: Header, now_ps: int) -> int
         # The first hole's retransmission gets a whole timeout to be answered (RFC 6675, 6).
         if header.sequence == conn.snd_una and not conn.partial_acks:
             conn.timeout_at_ps = now_ps + conn.rto_ps
-    else:
-        length = min(tcp.mss, conn.written - conn.snd_nxt)
-        if not length or conn.resend_bytes:
-            return 0
-        if conn.snd_una == conn.snd_nxt:
-            length = _resume_sending(tcp, conn, length, now_ps)
-        elif bytes_in_network(conn) + length > conn.cwnd:
-            conn.limited_until = conn.snd_nxt
-            return 0
-        elif conn.snd_nxt + length > conn.window_edge:
-            return 0
-        header.sequence = conn.snd_nxt
-        conn.snd_nxt += length
-    conn.last_sent_ps = now_ps
-    if conn.pacing_ps_per_byte:
-        conn.paced_until_ps = now_ps + int(length * conn.pacing_ps_per_byte)
-    return length
-
-
-@cold_kernel
-def _resume_sending(tcp: Tcp, conn: Connection, length: int, now_ps: int) -> int:
-    """With nothing in flight, send what fits; if nothing does, the timer will probe the window."""
-    length = min(length, conn.window_edge - conn.snd_nxt)
-    if length or conn.timeout_at_ps == NEVER:
-        conn.timeout_at_ps = now_ps + conn.rto_ps
-    if now_ps - conn.last_sent_ps > conn.rto_ps and conn.congestion != RATE_BASED:
-        conn.cwnd = min(conn.cwnd, tcp.initial_window_bytes)  # RFC 5681, 4.1
-        conn.epoch_ps = 0
+    elif not conn.resend_bytes:
+        length = take_new_segment(tcp, conn, header, conn.cwnd, now_ps)
+    if length:
+        conn.last_sent_ps = now_ps
+        if conn.pacing_ps_per_byte:
+            conn.paced_until_ps = now_ps + int(length * conn.pacing_ps_per_byte)
     return length

@@ -28,10 +28,13 @@ def take_data(tcp: Tcp, conn: Connection, header: Header, length: int, now_ps: i
 def _take_out_of_order(tcp: Tcp, conn: Connection, low: int, high: int) -> None:
     conn.latest_held = 0
     if high <= conn.rcv_nxt:
+        conn.duplicate_from, conn.duplicate_bytes = low, (high - low) * tcp.reports_duplicates
         return
     if not conn.held:
         conn.held = ranges.new_set(tcp.ranges)
     first = ranges.first_reaching(tcp.ranges, conn.held, low, conn.held_hint)
+    if tcp.ranges.nodes[first].low <= low and high <= tcp.ranges.nodes[first].high:
+        conn.duplicate_from, conn.duplicate_bytes = low, (high - low) * tcp.reports_duplicates
     holder = ranges.add(tcp.ranges, conn.held, first, low, high)
     node = tcp.ranges.nodes[holder]
     if node.low > conn.rcv_nxt:
@@ -54,7 +57,7 @@ def write_acknowledgement(tcp: Tcp, conn: Connection, header: Header, now_ps: in
     header.sent_ps = now_ps
     header.echo_ps = conn.echo_ps
     header.block_count = 0
-    if conn.held and tcp.uses_sack:
+    if (conn.held | conn.duplicate_bytes) and tcp.uses_sack:
         _write_blocks(tcp, conn, header)
     conn.ack_due = False
     conn.ack_at_ps = NEVER
@@ -62,11 +65,17 @@ def write_acknowledgement(tcp: Tcp, conn: Connection, header: Header, now_ps: in
 
 @cold_kernel
 def _write_blocks(tcp: Tcp, conn: Connection, header: Header) -> None:
-    """The range that changed last, then the highest ones."""
+    """A duplicate if there was one (RFC 2883), then the range that changed last, then the highest ones."""
+    if conn.duplicate_bytes:
+        header.blocks[0] = conn.duplicate_from - conn.rcv_nxt
+        header.blocks[1] = header.blocks[0] + conn.duplicate_bytes
+        header.block_count, conn.duplicate_bytes = 1, 0
+    if not conn.held:
+        return
     nodes = tcp.ranges.nodes
     following = nodes[conn.held].previous
     at = conn.latest_held or following
-    first, count = at, 0
+    first, count = at, header.block_count + 0
     while at != conn.held and count < MAX_SACK_BLOCKS:
         header.blocks[2 * count] = nodes[at].low - conn.rcv_nxt
         header.blocks[2 * count + 1] = nodes[at].high - conn.rcv_nxt

@@ -1,20 +1,39 @@
-"""From a scenario's `[tcp]` to the settings that all ends share."""
+"""From a scenario's `[tcp]` to the settings and the memory that all ends share."""
 
 from netzoom.compiled.pool import Pool
 from netzoom.engines.tcp.connection import Tcp
+from netzoom.engines.tcp.linux_state import LinuxState
 from netzoom.engines.tcp.ranges import Ranges
-from netzoom.formulas.tcp import ACK_DELAY_S
+from netzoom.formulas.tcp import ACK_DELAY_S, LINUX_LINEAR_SYN_TIMEOUTS, LINUX_MAX_RTO_S, MAX_RTO_S
 from netzoom.scenario.tcp import TcpSection
 from netzoom.support.picoseconds import to_ps
 
 
 def new_tcp(settings: TcpSection) -> Tcp:
-    return Tcp(
+    tcp = Tcp(
         mss=settings.mss,
         initial_window_bytes=settings.initial_window * settings.mss,
         receive_window_bytes=settings.receive_window,
         uses_sack=settings.sack,
         ack_delay_ps=to_ps(ACK_DELAY_S) if settings.delayed_ack else 0,
         min_rto_ps=to_ps(settings.min_rto),
+        max_rto_ps=to_ps(MAX_RTO_S),
+        initial_rto_ps=to_ps(settings.initial_rto),
         ranges=Ranges(pool=Pool()),
+        linux=LinuxState(pool=Pool()),
     )
+    if settings.stack == "linux":
+        from netzoom.engines.tcp.linux import install_linux_parts  # so that editing them recompiles no host
+
+        tcp.max_rto_ps, tcp.linear_syn_timeouts = to_ps(LINUX_MAX_RTO_S), LINUX_LINEAR_SYN_TIMEOUTS
+        tcp.forgiven_syns, tcp.halves_idle_window, tcp.reports_duplicates = 1, True, settings.sack
+        install_linux_parts(tcp)
+    return tcp
+
+
+def make_room_in_tcp(tcp: Tcp, connection_count: int, spare: int) -> None:
+    """For connections with places below `connection_count`, and with `spare` free in each pool."""
+    tcp.ranges.reserve("nodes", tcp.ranges.pool.top_up(spare))
+    tcp.linux.reserve("transmissions", tcp.linux.pool.top_up(spare))
+    if tcp.open_part:
+        tcp.linux.reserve("ends", connection_count)

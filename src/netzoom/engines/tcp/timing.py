@@ -3,16 +3,19 @@
 from netzoom.compiled import cold_kernel
 from netzoom.engines.tcp.chrono import charge_timeout
 from netzoom.engines.tcp.congestion import reduce_window
-from netzoom.engines.tcp.connection import ESTABLISHED, TIMEOUT, Connection, Header, Tcp, notify
-from netzoom.engines.tcp.recovery import presume_all_lost
-from netzoom.formulas.tcp import (
-    INITIAL_RTO_S,
-    MAX_RTO_S,
+from netzoom.engines.tcp.connection import (
+    ESTABLISHED,
+    SYN_SENT,
+    TIMEOUT,
+    TIMEOUT_RECOVERY,
+    Connection,
+    Header,
+    Tcp,
+    notify,
 )
-from netzoom.support.picoseconds import NEVER, PS_PER_S, to_ps
+from netzoom.engines.tcp.scoreboard import mark_all_lost
+from netzoom.support.picoseconds import NEVER, PS_PER_S
 
-INITIAL_RTO_PS = to_ps(INITIAL_RTO_S)
-MAX_RTO_PS = to_ps(MAX_RTO_S)  # counted from the round-trip time, which may itself be longer
 _GRANULARITY_PS = PS_PER_S // 1000
 
 
@@ -25,8 +28,8 @@ def take_rtt_sample(tcp: Tcp, conn: Connection, rtt_ps: int) -> None:
     else:
         conn.srtt_ps = rtt_ps
         conn.rttvar_ps = rtt_ps >> 1
-    margin_ps = max(_GRANULARITY_PS, 4 * min(conn.rttvar_ps, MAX_RTO_PS))
-    conn.rto_ps = min(max(conn.srtt_ps + margin_ps, tcp.min_rto_ps), conn.srtt_ps + MAX_RTO_PS)
+    margin_ps = max(_GRANULARITY_PS, 4 * min(conn.rttvar_ps, tcp.max_rto_ps))
+    conn.rto_ps = min(max(conn.srtt_ps + margin_ps, tcp.min_rto_ps), conn.srtt_ps + tcp.max_rto_ps)
     conn.timed = conn.snd_nxt
     conn.backoffs = 0
 
@@ -34,7 +37,8 @@ def take_rtt_sample(tcp: Tcp, conn: Connection, rtt_ps: int) -> None:
 @cold_kernel
 def time_out(tcp: Tcp, conn: Connection, scratch: Header, now_ps: int) -> None:
     conn.timeout_at_ps = NEVER
-    conn.rto_ps = min(2 * conn.rto_ps, conn.srtt_ps + MAX_RTO_PS)
+    if conn.state != SYN_SENT or conn.timeouts >= tcp.linear_syn_timeouts:
+        conn.rto_ps = min(2 * conn.rto_ps, conn.srtt_ps + tcp.max_rto_ps)
     if conn.state == ESTABLISHED and conn.snd_una == conn.snd_nxt:
         conn.probe_due = conn.snd_nxt < conn.written
         return
@@ -51,4 +55,6 @@ def time_out(tcp: Tcp, conn: Connection, scratch: Header, now_ps: int) -> None:
     conn.cwnd = tcp.mss
     conn.w_max = 0.0  # RFC 9438, 4.8
     conn.timed = conn.snd_una
-    presume_all_lost(tcp, conn)
+    conn.recovery, conn.recover, conn.resend_due = TIMEOUT_RECOVERY, conn.snd_nxt, True
+    conn.duplicate_acks = conn.partial_acks = 0
+    mark_all_lost(tcp, conn)

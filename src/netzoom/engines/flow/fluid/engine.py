@@ -89,7 +89,7 @@ class FluidEngine(FlowEngine):
         fluid, model, tcp = self.fluid, self.model, self.model.scenario.tcp
         congestion = np.append(model.congestion, CONGESTION_CONTROLS.index(tcp.congestion))
         fluid.uses_cubic = congestion != CONGESTION_CONTROLS.index("newreno")
-        fluid.tcp, fluid.free_trains, fluid.free_batches = new_tcp(tcp), Pool(), Pool()
+        fluid.tcp, fluid.free_trains, fluid.free_batches = new_tcp(tcp.nearest_rfc()), Pool(), Pool()
         fluid.segments_per_byte, fluid.packet_bits = 1 / tcp.mss, 8 * tcp.mss + HEADER_BITS
         fluid.payload_bytes_per_bit = tcp.mss / fluid.packet_bits
         fluid.acks_per_bit = (0.5 if tcp.delayed_ack else 1) / fluid.packet_bits

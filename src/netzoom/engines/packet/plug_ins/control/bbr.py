@@ -1,9 +1,14 @@
-"""BBR version 1, with pacing (draft-cardwell-iccrg-bbr-congestion-control-00, section 4)."""
+"""BBR version 1, with pacing (draft-cardwell-iccrg-bbr-congestion-control-00, section 4).
+
+Under the Linux stack it also has what Linux has added since: room for bunched ACKs, a model of policers,
+and a pace just below its estimate.
+"""
 
 import math
 
 from netzoom.compiled import kernel
 from netzoom.compiled.random import mix, uniform
+from netzoom.engines.packet.plug_ins.control import aggregation, policer
 from netzoom.engines.packet.plug_ins.control.delivery_rate import delivery_rate, note_delivered, note_sent
 from netzoom.engines.packet.plug_ins.control.state import BANDWIDTH_ROUNDS, BbrState, Control, Send, Slot
 from netzoom.engines.tcp.connection import (
@@ -26,6 +31,7 @@ _PHASE_GAINS = (1.25, 0.75, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0)
 _MIN_SEGMENTS = 4
 _MIN_RTT_LIFE_PS = 10 * PS_PER_S
 _PROBE_RTT_PS = PS_PER_S // 5
+_LINUX_PACE = 0.99  # so that a queue drains even at a gain of one
 _MEGABIT = 1e6 / 8 / PS_PER_S
 
 
@@ -48,23 +54,44 @@ def control_bbr(
     elif moment == ACKED and amount:
         _take_ack(control, tcp, conn, bbr, amount, header.echo_ps, now_ps)
     elif moment == OPENED:
-        bbr.min_rtt_ps, bbr.min_rtt_seen_ps = amount, now_ps
-        conn.pacing_ps_per_byte = amount / (_HIGH_GAIN * conn.cwnd)
+        bbr.min_rtt_ps, bbr.min_rtt_seen_ps, bbr.is_linux = amount, now_ps, control.is_linux != 0
+        conn.pacing_ps_per_byte = amount / (_HIGH_GAIN * conn.cwnd * _pace(bbr))
     elif moment in (LOSS, TIMEOUT):
         _save_window(conn, bbr)
         bbr.was_recovering, bbr.conserves_packets = True, moment == LOSS
         bbr.round_ends_at = bbr.delivered
         conn.cwnd = bytes_in_network(conn) + tcp.mss
-        bbr.lost = conn.retransmissions * tcp.mss + conn.resend_bytes
+        lost = _take_lost_bytes(tcp, conn, bbr)
+        if bbr.is_linux:
+            bbr.full_bandwidth *= moment == LOSS  # after a timeout, a flat rate says little
+            if not bbr.policer.is_in_force:
+                policer.watch(bbr.policer, bbr, lost, False, False)
     return 0
+
+
+@kernel
+def _take_lost_bytes(tcp: Tcp, conn: Connection, bbr: BbrState) -> int:
+    """Those marked as lost since this was last called."""
+    before, bbr.lost = bbr.lost, conn.retransmissions * tcp.mss + conn.resend_bytes
+    return max(0, bbr.lost - before)
+
+
+@kernel
+def _pace(bbr: BbrState) -> float:
+    return _LINUX_PACE if bbr.is_linux else 1.0
+
+
+@kernel
+def _usable_bandwidth(bbr: BbrState) -> float:
+    return bbr.policer.rate if bbr.policer.is_in_force else bbr.bandwidth
 
 
 @kernel
 def _restart_from_idle(conn: Connection, bbr: BbrState, sent_bytes: int, now_ps: int) -> None:
     """Keep the window, and pace at the estimated bandwidth (4.3.4.4)."""
-    bbr.restarts_from_idle = True
+    bbr.restarts_from_idle, bbr.aggregation.delivered_bytes = True, 0
     if bbr.mode == PROBE_BANDWIDTH and bbr.bandwidth > 0:
-        conn.pacing_ps_per_byte = min(1 / bbr.bandwidth, float(PS_PER_S))
+        conn.pacing_ps_per_byte = min(1 / (_usable_bandwidth(bbr) * _pace(bbr)), float(PS_PER_S))
         conn.paced_until_ps = now_ps + int(sent_bytes * conn.pacing_ps_per_byte)
 
 
@@ -77,7 +104,7 @@ def _save_window(conn: Connection, bbr: BbrState) -> None:
 @kernel
 def _pacing_gain(bbr: BbrState) -> float:
     if bbr.mode == PROBE_BANDWIDTH:
-        return _PHASE_GAINS[bbr.phase]
+        return 1.0 if bbr.policer.is_in_force else _PHASE_GAINS[bbr.phase]
     return _HIGH_GAIN if bbr.mode == STARTUP else 1 / _HIGH_GAIN if bbr.mode == DRAIN else 1.0
 
 
@@ -88,19 +115,33 @@ def _target_bytes(tcp: Tcp, conn: Connection, bbr: BbrState, gain: float) -> flo
     quantum = float(tcp.mss if rate < 1.2 * _MEGABIT else 2 * tcp.mss)
     if rate >= 24 * _MEGABIT:
         quantum = min(rate * PS_PER_S / 1000, 65536.0)
-    return gain * bbr.bandwidth * bbr.min_rtt_ps + 3 * quantum
+    target = gain * _usable_bandwidth(bbr) * bbr.min_rtt_ps + 3 * quantum
+    if not bbr.is_linux:
+        return target
+    # Whole pairs of segments suit delayed ACKs, and one more pair lets a probe send more on any path.
+    is_probing = bbr.mode == PROBE_BANDWIDTH and bbr.phase == 0
+    return (math.ceil(target / (2 * tcp.mss)) + is_probing) * 2.0 * tcp.mss
 
 
 @kernel
 def _take_ack(
     control: Control, tcp: Tcp, conn: Connection, bbr: BbrState, delivered: int, echo_ps: int, now_ps: int
 ) -> None:
-    lost = max(0, conn.retransmissions * tcp.mss + conn.resend_bytes - bbr.lost)
-    bbr.lost += lost
+    lost_before = bbr.lost
+    lost = _take_lost_bytes(tcp, conn, bbr)
+    bbr.lost = max(bbr.lost, lost_before)
     starts_round = False
     place = note_delivered(control, bbr, delivered, echo_ps, now_ps)
     if place:
         starts_round = _update_bandwidth(bbr, control.sends[place], now_ps)
+    if bbr.is_linux:
+        if not bbr.policer.is_in_force:
+            policer.watch(bbr.policer, bbr, lost, starts_round, control.sends[place].is_app_limited)
+        elif bbr.mode == PROBE_BANDWIDTH and policer.has_lapsed(bbr.policer, starts_round):
+            _start_probing(control, conn, bbr, now_ps)
+        aggregation.note_ack(
+            bbr.aggregation, delivered, _usable_bandwidth(bbr), starts_round, conn.cwnd, now_ps
+        )
     in_network = bytes_in_network(conn)
     if bbr.mode == PROBE_BANDWIDTH:
         _turn_phase(tcp, conn, bbr, in_network + delivered, lost, now_ps)
@@ -123,7 +164,7 @@ def _take_ack(
     if conn.snd_una == conn.written:  # idle, even if the last segment filled the window
         bbr.app_limited_until = bbr.delivered
 
-    rate = _pacing_gain(bbr) * bbr.bandwidth
+    rate = _pacing_gain(bbr) * _usable_bandwidth(bbr) * _pace(bbr)
     if rate > 0 and (bbr.is_pipe_full or rate * conn.pacing_ps_per_byte > 1):
         conn.pacing_ps_per_byte = min(1 / rate, float(PS_PER_S))
     _set_window(tcp, conn, bbr, delivered, lost)
@@ -206,6 +247,7 @@ def _set_window(tcp: Tcp, conn: Connection, bbr: BbrState, delivered: int, lost:
     else:
         target = _target_bytes(tcp, conn, bbr, _HIGH_GAIN if bbr.mode <= DRAIN else 2.0)
         if bbr.is_pipe_full:
+            target += aggregation.room_bytes(bbr.aggregation, _usable_bandwidth(bbr))
             conn.cwnd = min(conn.cwnd + delivered, target)
         elif conn.cwnd < target or bbr.delivered < tcp.initial_window_bytes:
             conn.cwnd += delivered

@@ -5,11 +5,9 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from netzoom.compiled.hooks import hook_address
 from netzoom.compiled.user_code import CompilationError, as_kernel, clear_error, explain, uncached_kernel
-from netzoom.engines.packet.plug_ins.control.state import MAX_OWN_FIELDS, Window
+from netzoom.engines.packet.plug_ins.control.state import MAX_OWN_FIELDS, Window, example_window
 from netzoom.engines.tcp.connection import ACKED, LOSS, OPENED
 from netzoom.files.python_file import load_python_file
 from netzoom.support.errors import SettingError, suggestion
@@ -29,25 +27,16 @@ def _do_nothing(window: Window) -> None:
     pass
 
 
-def _window_type(own_fields: Any) -> np.dtype[Any]:
-    """Window with the user's names for its spare numbers."""
-    assert Window.dtype.fields is not None
-    fields = {name: field[:2] for name, field in Window.dtype.fields.items()}
-    _, first_offset = fields.pop("spare")
-    names: list[Any] = list(own_fields) if isinstance(own_fields, list | tuple) else [None]
-    if len(names) > MAX_OWN_FIELDS or not all(isinstance(name, str) and name not in fields for name in names):
-        raise SettingError(
-            _KEY, f"STATE is {own_fields!r}; make it a list of up to {MAX_OWN_FIELDS} new names"
-        )
-    fields |= {name: (np.dtype(np.float64), first_offset + 8 * index) for index, name in enumerate(names)}
-    formats, offsets = zip(*fields.values())
-    return np.dtype(
-        {"names": list(fields), "formats": formats, "offsets": offsets, "itemsize": Window.dtype.itemsize}
-    )
+def _own_fields(source: Any) -> list[str]:
+    given, taken = getattr(source, "STATE", ()), set(Window.dtype.names or ()) - {"spare"}
+    names: list[Any] = list(given) if isinstance(given, list | tuple) else [None]
+    if len(names) > MAX_OWN_FIELDS or not all(isinstance(name, str) and name not in taken for name in names):
+        raise SettingError(_KEY, f"STATE is {given!r}; make it a list of up to {MAX_OWN_FIELDS} new names")
+    return names
 
 
 def _functions(source: Any) -> dict[str, Callable[..., Any]]:
-    found = {name: getattr(source, name) for name in _PARAMETERS if hasattr(source, name)}
+    found = {name: inspect.unwrap(getattr(source, name)) for name in _PARAMETERS if hasattr(source, name)}
     for name in dir(source):
         if name.startswith("on_") and name not in _PARAMETERS:
             raise SettingError(_KEY, f"{name} is never called; the functions are {', '.join(_PARAMETERS)}")
@@ -89,11 +78,11 @@ class Controller:
             return 0
 
         self._kernel = uncached_kernel(dispatch)
-        window = np.zeros(1, _window_type(getattr(source, "STATE", ())))[0]
+        window = example_window(_own_fields(source))
         try:
             self.address = hook_address(self._kernel, window, 0, 0.0, 0.0)
         except KeyError as error:
-            remedy = suggestion(str(error.args[0]), window.dtype.names)
+            remedy = suggestion(str(error.args[0]), window.dtype.names or ())
             raise SettingError(
                 _KEY, f"the window has no field {error}; list it in STATE, or {remedy}"
             ) from None

@@ -19,7 +19,6 @@ from netzoom.engines.tcp.connection import (
     Header,
     Tcp,
 )
-from netzoom.engines.tcp.timing import MAX_RTO_PS
 
 _DCTCP_GAIN = 1 / 16  # 4.2
 
@@ -72,7 +71,7 @@ def _take_echo(tcp: Tcp, conn: Connection, slot: Slot, is_echo: bool, acked_byte
     else:
         if conn.cwnd <= tcp.mss:
             # The window can fall no further, so wait for a timer that backs off (RFC 9438, 4.6).
-            slot.pause_ps = max(conn.rto_ps, min(2 * slot.pause_ps, MAX_RTO_PS))
+            slot.pause_ps = max(conn.rto_ps, min(2 * slot.pause_ps, tcp.max_rto_ps))
             conn.paced_until_ps = max(conn.paced_until_ps, now_ps + slot.pause_ps)
         reduce_window_for_mark(tcp, conn, acked_bytes)
     slot.reduced_until, slot.reduced_cwnd, slot.owes_reduced_flag = conn.snd_nxt, conn.cwnd, True

@@ -5,7 +5,17 @@ from netzoom.compiled.hooks import call_hook
 from netzoom.compiled.pool import give_back
 from netzoom.engines.packet.calendar import SPARE, ask_for_upkeep
 from netzoom.engines.packet.plug_ins.control.ecn import control_ecn
-from netzoom.engines.packet.plug_ins.control.state import BBR, CUSTOM, TRACED, USES_ECN, Control, Window
+from netzoom.engines.packet.plug_ins.control.state import (
+    BBR,
+    CUSTOM,
+    DCTCP,
+    LINUX_CUBIC,
+    SETS_WINDOW,
+    TRACED,
+    USES_ECN,
+    Control,
+    Slot,
+)
 from netzoom.engines.tcp.connection import (
     ACKED,
     ECN_ECHO,
@@ -30,20 +40,24 @@ _MAX_CWND_BYTES = 2.0**31
 def observe(
     control: Control, tcp: Tcp, conn: Connection, moment: int, header: Header, amount: int, now_ps: int
 ) -> int:
-    place = control.sim.ends[conn.end].connection
-    slot = control.slots[place]
+    slot = control.slots[conn.place]
     if slot.owner != conn.end + 1:
-        _take_over(control, place, conn.end)
+        _take_over(control, conn.place, conn.end)
+    # Linux cuts a window once, whether for marks or for losses.
+    is_cut_already = moment == LOSS and control.is_linux != 0 and conn.snd_una < slot.reduced_until
     is_signalled = slot.traits & USES_ECN and control_ecn(tcp, conn, slot, moment, header, amount, now_ps)
     if slot.traits & BBR:
         call_hook(control.bbr, (control, tcp, conn, moment, header, amount, now_ps, slot))
     if moment in (RECEIVED, SENT):
         return 0
     rtt_ps = now_ps - header.echo_ps if moment == OPENED or (moment == ACKED and amount) else 0
-    if slot.traits & CUSTOM and (amount or moment != ACKED):
+    if slot.traits & SETS_WINDOW and (amount or moment != ACKED) and not is_cut_already:
         is_echo = moment == ACKED and (header.flags & ECN_ECHO) != 0 and conn.recovery == NOT_RECOVERING
-        slot.window.in_recovery = is_echo or conn.recovery == FAST_RECOVERY
-        _run_custom(control, tcp, conn, slot.window, LOSS if is_signalled else moment, amount, rtt_ps, now_ps)
+        slot.window.in_recovery = (
+            is_echo or conn.recovery == FAST_RECOVERY or (moment == ACKED and conn.holds_window)
+        )
+        told = LOSS if is_signalled and not slot.traits & DCTCP else moment  # DCTCP has cut the window itself
+        _run_controller(control, tcp, conn, slot, told, amount, rtt_ps, now_ps)
     if slot.traits & TRACED and conn.total and slot.traced < control.trace_limit:
         slot.traced += 1
         _trace(control, conn, tcp.mss if moment == TIMEOUT else conn.cwnd, rtt_ps, now_ps)
@@ -63,24 +77,25 @@ def _take_over(control: Control, place: int, end: int) -> None:
 
 
 @inline_kernel
-def _run_custom(
+def _run_controller(
     control: Control,
     tcp: Tcp,
     conn: Connection,
-    window: Window,
+    slot: Slot,
     moment: int,
     amount: int,
     rtt_ps: int,
     now_ps: int,
 ) -> None:
-    rtt_s = rtt_ps * (1 / PS_PER_S)
+    window, rtt_s = slot.window, rtt_ps * (1 / PS_PER_S)
     window.cwnd, window.ssthresh, window.mss = conn.cwnd, conn.ssthresh, tcp.mss
     window.now, window.srtt = now_ps * (1 / PS_PER_S), conn.srtt_ps * (1 / PS_PER_S)
     if rtt_ps and (moment == OPENED or rtt_s < window.min_rtt):
         window.min_rtt = rtt_s
     window.in_flight = conn.snd_nxt - conn.snd_una
     window.is_limited = conn.snd_una - amount < conn.limited_until
-    call_hook(control.custom, (window, moment, float(amount), rtt_s))
+    built_in = control.cubic if slot.traits & LINUX_CUBIC else control.reno
+    call_hook(control.custom if slot.traits & CUSTOM else built_in, (window, moment, float(amount), rtt_s))
     # Written so that NaN, which fails every comparison, gives the safe value.
     conn.cwnd = min(window.cwnd, _MAX_CWND_BYTES) if window.cwnd > tcp.mss else tcp.mss
     conn.ssthresh = window.ssthresh if window.ssthresh > tcp.mss else tcp.mss

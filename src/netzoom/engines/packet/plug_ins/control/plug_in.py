@@ -1,4 +1,4 @@
-"""What TCP does beyond NewReno and CUBIC: ECN, DCTCP, BBR, users' controllers, and traces of the window."""
+"""What TCP does beyond the RFCs' NewReno and CUBIC: other controllers, ECN, and traces of the window."""
 
 import numpy as np
 import polars as pl
@@ -11,8 +11,19 @@ from netzoom.engines.packet.calendar import SPARE
 from netzoom.engines.packet.network import Network
 from netzoom.engines.packet.partition import Partition
 from netzoom.engines.packet.plug_in import PlugIn
-from netzoom.engines.packet.plug_ins.control import bbr, observer
-from netzoom.engines.packet.plug_ins.control.state import BBR, CUSTOM, DCTCP, TRACED, USES_ECN, Control
+from netzoom.engines.packet.plug_ins.control import bbr, cubic, observer, reno
+from netzoom.engines.packet.plug_ins.control.state import (
+    BBR,
+    CUSTOM,
+    DCTCP,
+    LINUX_CUBIC,
+    LINUX_RENO,
+    SETS_WINDOW,
+    TRACED,
+    USES_ECN,
+    Control,
+    example_window,
+)
 from netzoom.engines.tcp import connection
 from netzoom.engines.tcp.ranges import BEYOND
 from netzoom.model import Model
@@ -35,6 +46,8 @@ def _traits(model: Model) -> NDArray[np.int8]:
     scenario = model.scenario
     names = np.append(model.congestion, CONGESTION_CONTROLS.index(scenario.tcp.congestion))
     by_name = {"bbr": BBR, "dctcp": DCTCP | USES_ECN, "custom": CUSTOM}
+    if scenario.tcp.stack == "linux":
+        by_name |= {"newreno": LINUX_RENO, "cubic": LINUX_CUBIC, "dctcp": by_name["dctcp"] | LINUX_RENO}
     traits = np.array([by_name.get(name, 0) for name in CONGESTION_CONTROLS], np.int8)[names]
     if scenario.tcp.ecn and model.topology.ecn.any():
         traits[traits != BBR] |= USES_ECN
@@ -55,6 +68,7 @@ def _configure(flows: NDArray[np.void], traits: NDArray[np.int8]) -> None:
         traits & (BBR | USES_ECN), _SEGMENT_MOMENTS, 0
     )
     flows["congestion"][(traits & DCTCP) > 0] = connection.NEWRENO
+    flows["congestion"][(traits & SETS_WINDOW) > 0] = connection.EXTERNAL
     flows["congestion"][(traits & BBR) > 0] = connection.RATE_BASED
 
 
@@ -92,10 +106,15 @@ class CongestionControl(PlugIn):
             free_sends=Pool(),
             stream=stream_key(scenario.seed, "bbr"),
             trace_limit=scenario.capture.limit if scenario.capture else 0,
+            is_linux=scenario.tcp.stack == "linux",
             custom=self._controller.address if self._controller else 0,
         )
         examples = (control, sim.tcp, sim.connections[0], 0, sim.headers[0], 0, 0)
         sim.tcp.observer, sim.tcp.observer_state = hook_address(observer.observe, *examples), control.address
+        if (self._traits & LINUX_RENO).any():
+            control.reno = hook_address(reno.control, example_window(reno.STATE), 0, 0.0, 0.0)
+        if (self._traits & LINUX_CUBIC).any():
+            control.cubic = hook_address(cubic.control, example_window(cubic.STATE), 0, 0.0, 0.0)
         if uses_bbr := (self._traits & BBR).any():
             control.bbr = hook_address(bbr.control_bbr, *examples, zeros(1, control.slots.dtype)[0])
 

@@ -1,5 +1,6 @@
 """What the controllers keep for each open connection."""
 
+from collections.abc import Sequence
 from typing import Annotated, Any
 
 import numpy as np
@@ -9,13 +10,15 @@ from netzoom.compiled import Bundle, Column, Int, Int8, Int32, Part, Record
 from netzoom.compiled.pool import Pool
 from netzoom.engines.packet.state import SimState
 
-BBR, DCTCP, CUSTOM, USES_ECN, TRACED = 1, 2, 4, 8, 16
+BBR, DCTCP, CUSTOM, USES_ECN, TRACED, LINUX_RENO, LINUX_CUBIC = (1 << bit for bit in range(7))
+SETS_WINDOW = CUSTOM | LINUX_RENO | LINUX_CUBIC
+"""The controllers that work on a `Window`."""
 
 MAX_OWN_FIELDS = 16
 
 
 class Window(Record):
-    """What a user's controller sees, in bytes, seconds and bit/s. Its own fields replace `spare`."""
+    """What a controller sees, in bytes, seconds and bit/s. Its own fields replace `spare`."""
 
     cwnd: float
     ssthresh: float
@@ -25,15 +28,52 @@ class Window(Record):
     srtt: float
     min_rtt: float
     in_flight: float
-    spare: Annotated[NDArray[Any], (np.float64, MAX_OWN_FIELDS)]
     in_recovery: bool
     is_limited: bool
+    spare: Annotated[NDArray[Any], (np.float64, MAX_OWN_FIELDS)]
+
+
+def example_window(own_fields: Sequence[str]) -> np.void:
+    """A Window with a controller's names for its spare numbers, to compile that controller for."""
+    assert Window.dtype.fields is not None
+    fields = {name: field[:2] for name, field in Window.dtype.fields.items()}
+    _, first_offset = fields.pop("spare")
+    fields |= {
+        name: (np.dtype(np.float64), first_offset + 8 * index) for index, name in enumerate(own_fields)
+    }
+    formats, offsets = zip(*fields.values())
+    layout = {
+        "names": list(fields),
+        "formats": formats,
+        "offsets": offsets,
+        "itemsize": Window.dtype.itemsize,
+    }
+    return np.zeros(1, np.dtype(layout))[0]  # type: ignore[call-overload]
 
 
 BANDWIDTH_ROUNDS = 10
 
 
+class Aggregation(Record):
+    began_ps: int
+    delivered_bytes: int
+    excess_bytes: float
+    earlier_excess_bytes: float
+    rounds: int
+
+
+class Policer(Record):
+    rate: float
+    began_ps: int
+    delivered_before: int
+    lost_bytes: int
+    rounds: Int32
+    is_watching: bool
+    is_in_force: bool
+
+
 class BbrState(Record):
+    is_linux: bool
     mode: Int8
     is_pipe_full: bool
     conserves_packets: bool
@@ -59,6 +99,8 @@ class BbrState(Record):
     full_bandwidth: float
     saved_cwnd: float
     round_bandwidths: Annotated[NDArray[Any], (np.float64, BANDWIDTH_ROUNDS)]
+    aggregation: Aggregation  # these two only under the Linux stack
+    policer: Policer
 
 
 class Send(Record):
@@ -106,7 +148,11 @@ class Control(Bundle):
     traits = Column(np.int8)
     slots = Column(Slot)
     """In step with `sim.connections`."""
+    is_linux = Int()
     custom = Int()
+    """This and the next two are hooks `(window, moment, acked, rtt)`."""
+    reno = Int()
+    cubic = Int()
     bbr = Int()
     sends = Column(Send)
     free_sends = Part(Pool)
