@@ -12,9 +12,10 @@ from netzoom.routing.router import Router
 from netzoom.routing.routes import Routes
 from netzoom.scenario.schema import Scenario
 from netzoom.scenario.tcp import CONGESTION_CONTROLS
-from netzoom.support.errors import note
+from netzoom.support.errors import SettingError, note
 from netzoom.topology.build import build_topology
 from netzoom.topology.graph import Topology
+from netzoom.topology.impairments import impairments
 from netzoom.workload.build import build_workload
 from netzoom.workload.expansion import Workload
 from netzoom.workload.flows import SCENARIO_CONGESTION, Flows
@@ -46,9 +47,30 @@ class Model:
     def routes(self) -> Routes:
         return self.router.routes
 
-    @cached_property
+    @property
     def link_timeline(self) -> LinkTimeline:
-        return LinkTimeline.of(self.router.outages, self.topology.link_count)
+        return self.router.timeline
+
+    @cached_property
+    def impairments(self) -> dict[str, NDArray[np.float64]]:
+        return impairments(self.topology, self.scenario.link)
+
+    @cached_property
+    def least_delay_s(self) -> NDArray[np.float64]:
+        """By link, over the run and with its jitter: what bounds the lookahead."""
+        least_s = self.link_timeline.least(self.topology, "delay_s")
+        return least_s - self.impairments["jitter"] if self.is_unsteady.any() else least_s
+
+    @cached_property
+    def is_unsteady(self) -> NDArray[np.bool_]:
+        """By link: whether its values change, or it has jitter, bursts of loss or a queue of bytes."""
+        unsteady = self.topology.queue_bytes > 0
+        if any(
+            change.jitter or change.reverse_jitter or change.burst_length for change in self.scenario.link
+        ):
+            unsteady |= (self.impairments["jitter"] > 0) | (self.impairments["burst_length"] > 0)
+        unsteady[self.link_timeline.varying] = True
+        return unsteady
 
     @cached_property
     def congestion(self) -> NDArray[np.int8]:
@@ -76,6 +98,7 @@ def build_model(scenario: Scenario) -> Model:
 
         domains = DomainBuilder(topology).build(scenario.domain)
     router = Router(scenario, topology)
+    router.timeline  # noqa: B018 - a bad event is refused before the traffic is made
     workload = build_workload(scenario, topology, router)
     flows = workload.flows
     numbers = np.arange(len(flows))
@@ -89,8 +112,23 @@ def build_model(scenario: Scenario) -> Model:
     return_route = np.full(len(flows), NO_ROUTE, np.int32)
     return_route[tcp] = found[len(flows) :]
     model = Model(scenario, topology, router, workload, found[: len(flows)], return_route, domains)
+    _check_jitter(model)
     _report_unrouted(model)
     return model
+
+
+def _check_jitter(model: Model) -> None:
+    for index, change in enumerate(model.scenario.link):
+        if change.jitter or change.reverse_jitter:
+            links = model.topology.links_between(change.link, f"link.{index}.link")
+            for link in np.append(links, links ^ 1):
+                if (least_s := model.least_delay_s[link]) < 0:
+                    jitter_s = model.impairments["jitter"][link]
+                    raise SettingError(
+                        f"link.{index}.{'jitter' if jitter_s == change.jitter else 'reverse_jitter'}",
+                        f"{jitter_s * 1e3:g} ms either way is more than the link's least delay, "
+                        f"{(least_s + jitter_s) * 1e3:g} ms; lower the jitter, or raise the delay",
+                    )
 
 
 def _report_unrouted(model: Model) -> None:

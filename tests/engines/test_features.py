@@ -35,6 +35,11 @@ USES = {
     "host_jitter": {"tcp.jitter": "1ms"},
     "queue_lengths": {"topology.queue": 7},
     "random_loss": {"topology.loss": 0.01},
+    "queue_units": {"topology.queue": "30kB"},
+    "burst_loss": {"link": [{"link": ["b", "c"], "loss": 0.01, "burst_length": 2}]},
+    "jitter": {"link": [{"link": ["b", "c"], "jitter": "1ms"}]},
+    "link_changes": {"event": [{"at": 0.02, "link": ["b", "c"], "bandwidth": "2Mbps"}]},
+    "delivery_traces": {"link": [{"link": ["b", "c"], "trace": "deliveries.txt"}]},
     "aqm": {"topology.discipline": "codel"},
     "ecn": {"topology.ecn": True},
     "route_changes": {"event": [{"at": 1.5, "link": ["b", "c"], "state": "down"}]},
@@ -76,6 +81,7 @@ def test_the_table_has_every_feature_and_engine_as_declared():
 def test_each_feature_works_or_the_engine_says_that_it_does_not(tmp_path, monkeypatch, feature, engine):
     monkeypatch.chdir(tmp_path)
     Path("delays.csv").write_text("rtt_ms\n10\n12\n20\n")
+    Path("deliveries.txt").write_text("1\n3\n")
     scenario = {"duration": 2, "topology": {"links": LINKS, "bandwidth": "10Mbps", "delay": "2ms"}} | flows(
         TRANSFER
     )

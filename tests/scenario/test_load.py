@@ -145,10 +145,10 @@ def test_any_damage_gives_a_scenario_or_a_message(tmp_path_factory, text, at, le
         ),
         (
             "[tcp]",
-            '[[event]]\nbandwidth = "5Mbps"\n[tcp]',
-            "event.0.bandwidth: an event cannot change a link's bandwidth",
+            '[[event]]\njitter = "5ms"\n[tcp]',
+            "event.0.jitter: an event cannot change a link's jitter",
         ),
-        ("[tcp]", "cost = 3\n[tcp]", r"'cost' is a key of \[\[link\]\] \(for one link\)$"),
+        ("[tcp]", "cost = 3\n[tcp]", r"'cost' is a key of \[\[link\]\] \(for one link\) or \[\[event\]\]"),
         ('["Zürich", 7]', '"a-b"', "link.0.link: 'a-b' should be a list of two"),
         ('["Zürich", 7]', "[1, 2, 3]", r"link.0.link: \[1, 2, 3\] should be a list of two"),
     ],

@@ -35,12 +35,18 @@ def _modern_congestion(model: Model) -> Any:
 
 
 def _sets_queues(model: Model) -> bool:
-    return bool((model.topology.queue_packets != TopologySection.model_fields["queue"].default).any())
+    lengths = np.append(model.topology.queue_packets, model.link_timeline.steps["queue_packets"])
+    return bool((lengths != TopologySection.model_fields["queue"].default).any())
+
+
+def _anywhere(column: str) -> Callable[[Model], bool]:
+    return lambda m: bool(getattr(m.topology, column).any() or m.link_timeline.steps[column].any())
 
 
 def _changes_routes(model: Model) -> bool:
     routes = model.routes
-    return bool(model.scenario.event or np.isfinite(routes.epochs["until_s"][: routes.epoch_count]).any())
+    has_epochs = np.isfinite(routes.epochs["until_s"][: routes.epoch_count]).any()
+    return bool(has_epochs or len(model.link_timeline.failing))
 
 
 FEATURES = {
@@ -61,7 +67,19 @@ FEATURES = {
     ),
     "host_jitter": Feature("a given jitter at hosts", lambda m: bool(m.scenario.tcp.jitter)),
     "queue_lengths": Feature("queue lengths", _sets_queues),
-    "random_loss": Feature("random loss on links", lambda m: bool(m.topology.loss.any())),
+    "random_loss": Feature("random loss on links", _anywhere("loss")),
+    "queue_units": Feature("queues counted in bytes or time", _anywhere("queue_bytes")),
+    "burst_loss": Feature("loss in bursts", lambda m: any(link.burst_length for link in m.scenario.link)),
+    "jitter": Feature(
+        "jitter", lambda m: any(link.jitter or link.reverse_jitter for link in m.scenario.link)
+    ),
+    "delivery_traces": Feature(
+        "Mahimahi's delivery traces",
+        lambda m: any(trace.is_deliveries for trace in m.topology.traces.values()),
+    ),
+    "link_changes": Feature(
+        "changes of a link's bandwidth, delay, loss or queue", lambda m: len(m.link_timeline.steps) > 0
+    ),
     "aqm": Feature("RED, CoDel and FQ-CoDel", lambda m: bool((m.topology.discipline != DROPTAIL).any())),
     "ecn": Feature("ECN marks", lambda m: bool(m.topology.ecn.any())),
     "route_changes": Feature("link failures and route changes", _changes_routes),
@@ -69,4 +87,7 @@ FEATURES = {
     "hybrid": Feature("[hybrid] clouds and focus", lambda m: m.scenario.hybrid is not None),
     "capture": Feature("traces and pcap capture", lambda m: m.scenario.capture is not None),
 }
+PACKET_LEVEL_LINK_FEATURES = frozenset({"queue_units", "burst_loss", "jitter"})
+"""Without them a link keeps its mean delay, its mean loss, and a queue of as many full-sized packets."""
+UNSTEADY_FEATURES = PACKET_LEVEL_LINK_FEATURES | {"link_changes", "delivery_traces"}
 PARALLEL_FEATURES = {"workers": "more than one worker", "mpi": "MPI ranks"}

@@ -201,6 +201,12 @@ class Table:
         ends_in_digit = self._cells(column).str.contains(r"[\d.]$").fill_null(False).to_numpy()
         return ends_in_digit & (not self._units.get(column))
 
+    def is_in_units(self, column: str, measure: Measure) -> NDArray[np.bool_]:
+        """The values to which their cell, or else the header, gives one of a measure's units."""
+        unit = self._cells(column).str.extract(r"([^\d\s.,]*)$").replace("", self._units.get(column, ""))
+        known = [name.lower() for name in measure.units]
+        return unit.str.to_lowercase().is_in(known).fill_null(False).to_numpy()
+
     def place(self, row: int, column: str) -> str:
         where = f"{self.path}, line {self._rows[_LINE][int(row)]}"
         return where if column == _SURPLUS else f"{where}, column {column}"

@@ -2,7 +2,7 @@
 
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 
 from netzoom.support.plain_values import plain_number
@@ -124,11 +124,20 @@ _FOLDED_UNITS = set(map(str.casefold, _TIME_UNITS | _RATE_UNITS | _SIZE_UNITS | 
 TIME = Measure("a time", '"20ms" (units: ns us ms s min h d)', _TIME_UNITS, 0, MAX_TIME_S, "s")
 PERIOD = Measure("a length of time", TIME.example, _TIME_UNITS, 1e-9, MAX_TIME_S, "s")
 RATE = Measure("a rate", '"100Mbps" (units: bps kbps Mbps Gbps MBps)', _RATE_UNITS, 1, 1e15, "bit/s")
+RATE_OR_ZERO = replace(RATE, least=0)
 SIZE = Measure("a size", '"50kB" (units: B kB MB GB KiB MiB)', _SIZE_UNITS, 1, 1e15, "bytes", whole=True)
 PACKET_SIZE = Measure("a packet size", '"1500B"', SIZE.units, 1, 65535, "bytes", whole=True)
 QUEUE = Measure("a queue length", "100 (packets)", _PACKET_UNITS, 0, 1e9, "packets", whole=True)
 PROBABILITY = Measure("a probability", '0.01 or "1%"', _SHARE_UNITS, 0, 1)
 COST = Measure("a routing cost", "10", {}, 0, 1e12)
+
+
+def parse_queue(value: object) -> int | str:
+    """A number of packets, or else a size or a time in the base unit, as in "64000B" or "0.05s"."""
+    unit = re.split(r"[\d\s.]", value.strip())[-1] if isinstance(value, str) else ""
+    if SIZE.has_unit(unit):
+        return f"{SIZE.parse(value)}B"
+    return f"{PERIOD.parse(value)!r}s" if TIME.has_unit(unit) else int(QUEUE.parse(value))
 
 
 def is_unit(word: str) -> bool:

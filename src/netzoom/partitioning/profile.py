@@ -1,7 +1,7 @@
 """The load that a partition has to balance: estimated, sampled by a short run, or read from a result."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -48,8 +48,9 @@ class Profile:
         return self.node_events + (DELIVERY_HOPS - 1) * self.delivered_packets
 
 
-def _profile(topology: Topology, estimate: Estimate, offered: Any, dropped: Any, until_s: float) -> Profile:
+def _profile(model: Model, estimate: Estimate, offered: Any, dropped: Any, until_s: float) -> Profile:
     """Link counts do not tell deliveries from transit, so the routes supply the proportion."""
+    topology = replace(model.topology, delay_s=model.least_delay_s)
     ending_share = np.divide(
         estimate.ending_packets,
         estimate.offered_packets,
@@ -73,7 +74,7 @@ def profile_of_result(model: Model, result: Result) -> Profile:
         links[column].fill_null(0).to_numpy().astype(np.float64)
         for column in ("packets_offered", "packets_dropped")
     )
-    return _profile(topology, estimate_traffic(model), offered, dropped, result.summary["simulated_seconds"])
+    return _profile(model, estimate_traffic(model), offered, dropped, result.summary["simulated_seconds"])
 
 
 def _saved_profile(model: Model, folder: Path) -> Profile:
@@ -92,7 +93,7 @@ def _sampled_profile(model: Model, estimate: Estimate, profile_run: ProfileRun) 
     first_tenth_s = estimate.begin_s + _SAMPLED_SHARE * (estimate.end_s - estimate.begin_s)
     until_s = min(model.scenario.parallel.profile_duration or first_tenth_s, model.scenario.duration)
     counted = profile_run(model, until_s)
-    return _profile(model.topology, estimate, counted.offered_packets, counted.dropped_packets, until_s)
+    return _profile(model, estimate, counted.offered_packets, counted.dropped_packets, until_s)
 
 
 def nominal_profile(topology: Topology) -> Profile:
@@ -115,4 +116,4 @@ def build_profile(model: Model, profile_run: ProfileRun) -> Profile:
         if (sampled := _sampled_profile(model, estimate, profile_run)).offered_packets.any():
             return sampled
         note("The profiling run sent no packets, so the partition follows the flows and their routes.")
-    return _profile(model.topology, estimate, estimate.offered_packets, 0.0, model.scenario.duration)
+    return _profile(model, estimate, estimate.offered_packets, 0.0, model.scenario.duration)

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from netzoom.results.drop_causes import CAUSES, DROP_CAUSES, LOOP, NO_ROUTE
 from netzoom.results.measurements import LinkCounters, Measurements
+from netzoom.routing.link_timeline import LinkTimeline
 from netzoom.topology.graph import Topology
 from netzoom.workload.flows import Flows
 from netzoom.workload.protocols import PROTOCOLS, TCP, UNLIMITED
@@ -63,11 +64,11 @@ def _link_rates(counters: LinkCounters, bandwidth_bps: Any, elapsed_s: Any) -> d
         counters.dropped_packets,
         counters.waiting_packet_seconds,
     )
-    loss_ratio = None
+    sent_bps, loss_ratio = 8 * counters.sent_bytes * per_second, None
     if offered is not None and dropped is not None:
         loss_ratio = np.divide(dropped, offered, out=np.zeros(len(offered)), where=offered > 0)
     return {
-        "utilization": _column(8 * counters.sent_bytes * per_second / bandwidth_bps, pl.Float64),
+        "utilization": _column(sent_bps / np.where(bandwidth_bps > 0, bandwidth_bps, np.inf), pl.Float64),
         "loss_ratio": _column(loss_ratio, pl.Float64),
         "mean_queue": _column(None if waiting is None else waiting * per_second, pl.Float64),
     }
@@ -79,18 +80,27 @@ def link_ends(topology: Topology) -> pl.DataFrame:
     )
 
 
-def link_table(topology: Topology, counters: LinkCounters, elapsed_s: float) -> pl.DataFrame:
+def link_table(
+    topology: Topology, timeline: LinkTimeline, counters: LinkCounters, elapsed_s: float
+) -> pl.DataFrame:
+    """A link that changes has its mean bandwidth and delay."""
+    bandwidth_bps, delay_s = (
+        timeline.means(topology, column, np.array([0, elapsed_s]))[0]
+        for column in ("bandwidth_bps", "delay_s")
+    )
     return link_ends(topology).with_columns(
-        **_link_rates(counters, topology.bandwidth_bps, elapsed_s),
+        **_link_rates(counters, bandwidth_bps, elapsed_s),
         bytes_sent=_column(counters.sent_bytes, pl.Int64),
         packets_offered=_column(counters.offered_packets, pl.Int64),
         packets_dropped=_column(counters.dropped_packets, pl.Int64),
-        bandwidth=_column(topology.bandwidth_bps, pl.Float64),
-        delay=_column(topology.delay_s, pl.Float64),
+        bandwidth=_column(bandwidth_bps, pl.Float64),
+        delay=_column(delay_s, pl.Float64),
     )
 
 
-def link_series_rows(topology: Topology, times_s: list[float], totals: list[LinkCounters]) -> pl.DataFrame:
+def link_series_rows(
+    topology: Topology, timeline: LinkTimeline, times_s: list[float], totals: list[LinkCounters]
+) -> pl.DataFrame:
     """Rows of `link_series` for the links in use, in each interval from one of these totals to the next."""
     changes = {
         name: np.diff([getattr(counters, name) for counters in totals], axis=0)
@@ -100,10 +110,11 @@ def link_series_rows(topology: Topology, times_s: list[float], totals: list[Link
     is_used = (changes["sent_bytes"] > 0) | (changes.get("offered_packets", 0) > 0.5)
     interval, link = np.nonzero(is_used)
     in_use = LinkCounters(**{name: values[is_used] for name, values in changes.items()})
+    bandwidth_bps = timeline.means(topology, "bandwidth_bps", np.array(times_s))[is_used]
     return pl.DataFrame({"time": np.array(times_s)[interval + 1], "link": link}).with_columns(
         src=topology.names.gather(topology.src[link]),
         dst=topology.names.gather(topology.dst[link]),
-        **_link_rates(in_use, topology.bandwidth_bps[link], np.diff(times_s)[interval]),
+        **_link_rates(in_use, bandwidth_bps, np.diff(times_s)[interval]),
     )
 
 

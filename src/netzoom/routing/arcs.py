@@ -1,6 +1,7 @@
 """The graph that shortest paths are sought in: whole-number weights, and leaves folded into their routers."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -16,10 +17,16 @@ STEP = 256
 _WEIGHT_LIMIT = 1 << 59
 
 
-def link_metric(topology: Topology, metric: str) -> NDArray[np.float64]:
-    if metric == "hops":
-        return np.ones(topology.link_count)
-    return topology.delay_s if metric == "delay" else topology.cost
+def link_metric(
+    topology: Topology, metric: str, costs: Iterable[tuple[int, float]] = ()
+) -> NDArray[np.float64]:
+    """`costs` are links, each with a cost that replaces its own."""
+    if metric != "cost":
+        return topology.delay_s if metric == "delay" else np.ones(topology.link_count)
+    values = topology.cost.copy()
+    for link, cost in costs:
+        values[link] = cost
+    return values
 
 
 def link_weights(metric: NDArray[np.float64], headroom: int = 1) -> NDArray[np.int64]:

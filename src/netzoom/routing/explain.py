@@ -41,18 +41,19 @@ def explain_route(router: Router, src: int, dst: int, time_s: float = 0.0, flow:
         reasons = _shortest_reasons(router, links, src, dst, time_s, flow) if status == "arrives" else []
     if status != "arrives":
         reasons.append(_FAILURES[status].format(names[-1]))
+    bandwidths_bps, delays_s = (
+        router.timeline.values_at(topology, column, time_s)[links] for column in ("bandwidth_bps", "delay_s")
+    )
     hops = [
         {"src": names[k], "dst": names[k + 1], "bandwidth": bandwidth, "delay": delay_s}
-        for k, (bandwidth, delay_s) in enumerate(
-            zip(topology.bandwidth_bps[links].tolist(), topology.delay_s[links].tolist(), strict=True)
-        )
+        for k, (bandwidth, delay_s) in enumerate(zip(bandwidths_bps.tolist(), delays_s.tolist(), strict=True))
     ]
     arrives = status == "arrives"
     return {
         "path": names if arrives else [],
         "as_path": as_path if arrives else [],
         "status": status,
-        "delay": float(topology.delay_s[links].sum()) if arrives else None,
+        "delay": float(delays_s.sum()) if arrives else None,
         "hops": hops,
         "reasons": reasons,
     }
@@ -65,15 +66,10 @@ _FAILURES = {
 }
 
 
-def _down_at(router: Router, time_s: float) -> frozenset[int]:
-    outages = router.outages
-    return frozenset(outages["link"][(outages["down_s"] <= time_s) & (time_s < outages["up_s"])].tolist())
-
-
 def _fate(router: Router, route: int, time_s: float) -> tuple[list[int], str]:
     """The links up to the first that is down or repeated, and what becomes of a packet."""
     path, end = router.routes.path(route, time_s)
-    links, down = path.tolist(), _down_at(router, time_s)
+    links, down = path.tolist(), set(router.timeline.down_at(time_s).tolist())
     if end == LOOPED:
         links = list(dict.fromkeys(links))
     for position, link in enumerate(links):
@@ -88,20 +84,24 @@ def _shortest_reasons(
     """The runner-up is the best path that avoids some link of the winner."""
     if not links:
         return ["The source is the destination."]
-    name, down, bucket = router.settings.metric, _down_at(router, time_s), router.bucket(flow)
-    metric = link_metric(router.topology, name)
+    name, (down, costs), bucket = (
+        router.settings.metric,
+        router.schedule.states_at(time_s),
+        router.bucket(flow),
+    )
+    metric, shortest = link_metric(router.topology, name, costs), router.shortest(costs)
 
     def total(path: list[int]) -> str:
         value = metric[path].sum()
         return f"{value * 1000:.9g} ms" if name == "delay" else f"{value:.12g}"
 
-    best = router.shortest.path(src, dst, bucket, down)[:-1]
+    best = shortest.path(src, dst, bucket, down)[:-1]
     if links != best:
         return [f"OSPF is still converging: the {name} is {total(links)}, and will be {total(best)}."]
     reasons = [f"Shortest path by {name}: {total(links)}."]
     if len(links) > _MOST_DETOURS:
         return reasons
-    detours = [router.shortest.path(src, dst, bucket, down | {link, link ^ 1}) for link in links]
+    detours = [shortest.path(src, dst, bucket, down | {link, link ^ 1}) for link in links]
     rivals = [path[:-1] for path in detours if path[-1] == ARRIVED]
     if not rivals:
         return [*reasons, "There is no other path."]

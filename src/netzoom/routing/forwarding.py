@@ -6,14 +6,15 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from netzoom.routing.paths import ARRIVED, BLACK_HOLE, LOOPED
-from netzoom.routing.shortest import ALL_UP, ShortestPaths, View
+from netzoom.routing.schedule import Costs, LinkStates, Schedule
+from netzoom.routing.shortest import ShortestPaths
 from netzoom.topology.graph import Topology
 
 if TYPE_CHECKING:
     from netzoom.routing.bgp.interdomain import Interdomain
 
 TIME_TO_LIVE = 64
-Views = Callable[[int], tuple[list[float], list[View]]]
+Views = Callable[[int], tuple[list[float], list[LinkStates]]]
 """For a node: when its view changes, and its view before the first change and after each."""
 Step = tuple[tuple[int, ...], float]
 """The next links, or none, and until when that holds."""
@@ -25,15 +26,16 @@ class Forwarding:
     def __init__(
         self,
         topology: Topology,
-        shortest: ShortestPaths,
+        shortest: Callable[[Costs], ShortestPaths],
         views: Views,
-        unreliable: View,
+        schedule: Schedule,
         interdomain: "Interdomain | None",
     ) -> None:
         self._head = topology.dst.data
-        self._shortest, self._views, self._unreliable = shortest, views, unreliable
+        self._shortest, self._views = shortest, views
+        self._volatile, self._at_best = schedule.volatile, schedule.at_best
         self._interdomain = interdomain
-        self._paths: dict[tuple[int, int, int, View], tuple[int, ...]] = {}
+        self._paths: dict[tuple[int, int, int, LinkStates], tuple[int, ...]] = {}
         self._tables: dict[tuple[int, int, int], tuple[list[float], list[tuple[int, ...]]]] = {}
 
     def timeline(self, src: int, dst: int, bucket: int) -> tuple[list[list[int]], list[float]]:
@@ -92,23 +94,28 @@ class Forwarding:
         return steps[turn], times[turn] if turn < len(times) else math.inf
 
     def _table(self, node: int, target: int, bucket: int) -> tuple[list[float], list[tuple[int, ...]]]:
-        """When a node's next hop changes, and what it is. A path that avoids a view's failures stays best."""
-        best = self._path(node, target, bucket, ALL_UP)
-        if self._unreliable.isdisjoint(best):
+        """When a node's next hop changes, and what it is. A path that avoids a view's changes stays best."""
+        best = self._path(node, target, bucket, self._at_best)
+        if self._volatile.isdisjoint(best):
             return [], [best]
         view_times, views = self._views(node)
         hops = [
-            (best if view.isdisjoint(best) else self._path(node, target, bucket, view))[:1] for view in views
+            (
+                best
+                if view.costs == self._at_best.costs and view.down.isdisjoint(best)
+                else self._path(node, target, bucket, view)
+            )[:1]
+            for view in views
         ]
         turns = [turn for turn in range(len(view_times)) if hops[turn] != hops[turn + 1]]
         return [view_times[turn] for turn in turns], [hops[0], *(hops[turn + 1] for turn in turns)]
 
-    def _path(self, node: int, target: int, bucket: int, view: View) -> tuple[int, ...]:
+    def _path(self, node: int, target: int, bucket: int, view: LinkStates) -> tuple[int, ...]:
         if (path := self._paths.get((node, target, bucket, view))) is None:
             path = self._paths[node, target, bucket, view] = tuple(
-                self._shortest.path(node, target, bucket, view)[:-1]
+                self._shortest(view.costs).path(node, target, bucket, view.down)[:-1]
             )
-            if self._unreliable:  # the rest of a shortest path is one too, and will be asked for
+            if self._volatile:  # the rest of a shortest path is one too, and will be asked for
                 for done in range(1, min(len(path), TIME_TO_LIVE)):
                     self._paths[self._head[path[done - 1]], target, bucket, view] = path[done:]
         return path

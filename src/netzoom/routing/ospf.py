@@ -10,9 +10,8 @@ from netzoom.compiled import zeros
 from netzoom.compiled.heap import FAR, Entry, Heap
 from netzoom.routing.arcs import ArcGraph
 from netzoom.routing.flooding import Flood, Gap, spread
-from netzoom.routing.schedule import NS_PER_S, Schedule, nanoseconds
+from netzoom.routing.schedule import NS_PER_S, LinkChange, LinkStates, Schedule, nanoseconds
 from netzoom.routing.search import NONE
-from netzoom.routing.shortest import View
 from netzoom.scenario.routing import RoutingSection
 from netzoom.support.memory import require_memory
 from netzoom.topology.graph import Topology
@@ -24,7 +23,7 @@ _BYTES_PER_ARRIVAL = 40
 class _Area:
     routers: NDArray[np.int64]
     adverts: list[tuple[int, int]]
-    """The number of a change, and the link of that change that leaves the advertising router."""
+    """The number of a change, and a link of that change from the advertising router to one neighbour."""
     used_ns: NDArray[np.int64]
     """By advert and router: the SPF run that first takes it in, or FAR."""
 
@@ -41,38 +40,53 @@ class Ospf:
         self.settled_s = np.array([change.at_s for change in schedule.changes])
         """For each change, when the last router within reach acts on it."""
         adverts = defaultdict(list)
-        for number, change in enumerate(schedule.changes):
-            for link in (change.links[0], change.links[0] ^ 1):
+        self._parallel = [self._by_ends(change) for change in schedule.changes]
+        for number, parallel in enumerate(self._parallel):
+            for link, *_ in parallel.values():
                 if not self._is_silent[router := topology.src[link]]:
                     adverts[int(topology.asn[router])].append((number, link))
         flood = self._new_flood()
         self._areas = {asn: self._flood_area(flood, asn, listed) for asn, listed in adverts.items()}
-        self._views: dict[int, tuple[list[float], list[View]]] = {}
-        self._distinct_views: dict[View, View] = {}
+        self._views: dict[int, tuple[list[float], list[LinkStates]]] = {}
+        self._distinct_views: dict[LinkStates, LinkStates] = {}
 
-    def views(self, node: int) -> tuple[list[float], list[View]]:
+    def views(self, node: int) -> tuple[list[float], list[LinkStates]]:
         """When a node's view changes, and its view before the first change and after each."""
         router = int(self._gateway[node]) if self._is_silent[node] else node
         if router not in self._views:
             self._views[router] = self._replay(router)
         return self._views[router]
 
-    def _replay(self, router: int) -> tuple[list[float], list[View]]:
+    def _replay(self, router: int) -> tuple[list[float], list[LinkStates]]:
         """A link counts as up when the latest word from each of its ends says so."""
-        changes, view = self._schedule.changes, self._schedule.initially_down
+        changes, initial = self._schedule.changes, self._schedule.states[0]
         if (area := self._areas.get(int(self._topology.asn[router]))) is None:
-            return [], [view]
+            return [], [initial]
         used_ns = area.used_ns[:, area.routers.searchsorted(router)].tolist()
-        latest = {self._end(link): (-1, link not in view) for _, link in area.adverts}
-        timeline = {}
+        latest = {self._end(link): (-1, link not in initial.down) for _, link in area.adverts}
+        says_state = {self._end(link) for number, link in area.adverts if changes[number].links}
+        latest_cost, view, timeline = dict.fromkeys(latest, -1), initial, {}
         for at_ns, (number, link) in sorted(zip(used_ns, area.adverts, strict=True)):
-            if at_ns < FAR:
-                near, far = self._end(link), self._end(link ^ 1)
-                latest[near] = max(latest[near], (number, changes[number].is_up))
-                is_up = latest[near][1] and latest.get(far, latest[near])[1]
-                view = view - changes[number].both_ways if is_up else view | changes[number].both_ways
-                timeline[at_ns / NS_PER_S] = self._distinct_views.setdefault(view, view)
-        return list(timeline), [self._schedule.initially_down, *timeline.values()]
+            if at_ns >= FAR:
+                break
+            change, near, far = changes[number], self._end(link), self._end(link ^ 1)
+            links = self._parallel[number][near]
+            if change.links:
+                latest[near] = max(latest[near], (number, change.is_up))
+                is_up = latest[near][1] and latest[far if far in says_state else near][1]
+                both_ways = {*links, *self._parallel[number][far]}
+                view = LinkStates(view.down - both_ways if is_up else view.down | both_ways, view.costs)
+            elif number > latest_cost[near]:
+                latest_cost[near] = number
+                view = view.with_costs(dict.fromkeys(links, change.costs[link]), self._topology.cost)
+            timeline[at_ns / NS_PER_S] = self._distinct_views.setdefault(view, view)
+        return list(timeline), [initial, *timeline.values()]
+
+    def _by_ends(self, change: LinkChange) -> dict[tuple[int, int], list[int]]:
+        parallel = defaultdict(list)
+        for link in [*change.costs, *(link ^ way for link in change.links for way in (0, 1))]:
+            parallel[self._end(link)].append(link)
+        return parallel
 
     def _end(self, link: int) -> tuple[int, int]:
         return int(self._topology.src[link]), int(self._topology.dst[link])
@@ -87,7 +101,8 @@ class Ospf:
         arrival_ns = np.empty((len(adverts), len(routers)), np.int64)
         is_prompt = np.empty(arrival_ns.shape, np.bool_)
         for row, (number, link) in enumerate(adverts):
-            start_ns = nanoseconds(self._schedule.changes[number].at_s + self._settings.detection_delay)
+            change = self._schedule.changes[number]  # a router knows of its own new cost at once
+            start_ns = nanoseconds(change.at_s + self._settings.detection_delay * bool(change.links))
             flood.arrival_ns[routers] = FAR
             self.messages[number] += spread(flood, int(self._topology.src[link]), int(start_ns))
             arrival_ns[row] = flood.arrival_ns[routers]

@@ -9,12 +9,15 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from netzoom.compiled import Records
 from netzoom.routing.arcs import ArcGraph, link_metric, link_weights
 from netzoom.routing.convergence import convergence_report
 from netzoom.routing.forwarding import Forwarding
+from netzoom.routing.link_steps import build_timeline
+from netzoom.routing.link_timeline import LinkTimeline, Outage
 from netzoom.routing.pairs import PairNumbers
 from netzoom.routing.routes import Routes
-from netzoom.routing.schedule import Schedule
+from netzoom.routing.schedule import Costs, Schedule
 from netzoom.routing.shortest import ShortestPaths
 from netzoom.scenario.schema import Scenario
 from netzoom.support.errors import SettingError, note
@@ -27,16 +30,16 @@ if TYPE_CHECKING:
 
 ECMP_BUCKETS = 4096
 """Flows are dealt into this many buckets, and a pair has one route a bucket."""
+_LINKS_OF_KEPT_SEARCHES = 4_000_000
 
 
 class Router:
     def __init__(self, scenario: Scenario, topology: Topology) -> None:
         self.topology = topology
         self.routes = Routes()
-        self.settings, self._duration_s = scenario.routing, scenario.duration
+        self.settings, self._scenario = scenario.routing, scenario
         self.schedule = Schedule(scenario, topology)
-        self.outages = self.schedule.outages
-        """Sorted by link, then by time."""
+        self._searches: dict[Costs, ShortestPaths] = {}
         self.interdomain = self._between_ases(scenario)
         self._ecmp_key = stream_key(scenario.seed, "ecmp") | 1 if self.settings.ecmp else 0
         self._bucket_count = ECMP_BUCKETS if self._ecmp_key else 1
@@ -76,7 +79,7 @@ class Router:
         tables: dict[str, pl.DataFrame] = {}
         prefixes = self.interdomain.prefixes if self.interdomain else None
         if self.settings.convergence == "protocol":
-            figures, tables = convergence_report(self.schedule, self._ospf, prefixes, self._duration_s)
+            figures, tables = convergence_report(self.schedule, self._ospf, prefixes, self._scenario.duration)
         if prefixes and (figures or self.settings.local_preference):
             prefixes.look_for_oscillations()
             asn = prefixes.solver.sessions.asn
@@ -85,12 +88,27 @@ class Router:
         return {"routing": figures} if figures else {}, tables
 
     @cached_property
-    def shortest(self) -> ShortestPaths:
-        if self.interdomain:
-            return ShortestPaths(self.interdomain.graph, self._ecmp_key)
-        metric = link_metric(self.topology, self.settings.metric)
-        graph = ArcGraph(self.topology, link_weights(metric), np.ones(len(metric), np.bool_))
-        return ShortestPaths(graph, self._ecmp_key)
+    def timeline(self) -> LinkTimeline:
+        """The failures that routing sees, and the changes of links that it does not."""
+        return build_timeline(self._scenario, self.topology, self.schedule.outages)
+
+    @property
+    def outages(self) -> Records[Outage]:
+        """Sorted by link, then by time."""
+        return self.timeline.outages[np.isfinite(self.timeline.outages["down_s"])]
+
+    def shortest(self, costs: Costs = frozenset()) -> ShortestPaths:
+        if (search := self._searches.pop(costs, None)) is None:
+            metric = link_metric(self.topology, self.settings.metric, costs)
+            if self.interdomain:
+                graph = self.interdomain.graph(metric)
+            else:
+                graph = ArcGraph(self.topology, link_weights(metric), np.ones(len(metric), np.bool_))
+            search = ShortestPaths(graph, self._ecmp_key)
+            if len(self._searches) > 2 + _LINKS_OF_KEPT_SEARCHES // max(len(metric), 1000):
+                del self._searches[next(iter(self._searches))]  # the one least recently used
+        self._searches[costs] = search
+        return search
 
     @cached_property
     def _ospf(self) -> "Ospf | None":
@@ -98,13 +116,13 @@ class Router:
             return None
         from netzoom.routing.ospf import Ospf
 
-        return Ospf(self.settings, self.topology, self.shortest.graph, self.schedule)
+        return Ospf(self.settings, self.topology, self.shortest().graph, self.schedule)
 
     @cached_property
     def _forwarding(self) -> Forwarding:
-        states = self.schedule.states()
+        states = [change.at_s for change in self.schedule.changes], self.schedule.states
         views = self._ospf.views if self._ospf else lambda _: states
-        return Forwarding(self.topology, self.shortest, views, self.schedule.unreliable, self.interdomain)
+        return Forwarding(self.topology, self.shortest, views, self.schedule, self.interdomain)
 
     def _between_ases(self, scenario: Scenario) -> "Interdomain | None":
         asn, settings = self.topology.asn, self.settings
@@ -124,14 +142,15 @@ class Router:
         self, src: NDArray[np.int32], dst: NDArray[np.int32], bucket: NDArray[np.int16]
     ) -> NDArray[np.int32]:
         """Route all pairs as if nothing failed, then follow the few that are disturbed through time."""
+        shortest = self.shortest(self.schedule.at_best.costs)
         if self.interdomain:
-            paths, disturbed = self.interdomain.paths(self.shortest, src, dst, bucket)
+            paths, disturbed = self.interdomain.paths(shortest, src, dst, bucket)
         else:
-            paths, disturbed = self.shortest.paths(src, dst, bucket), np.zeros(len(src), np.bool_)
-        if self.schedule.unreliable:
-            unreliable = np.zeros(self.topology.link_count, np.bool_)
-            unreliable[list(self.schedule.unreliable)] = True
-            disturbed |= paths.cross(unreliable)
+            paths, disturbed = shortest.paths(src, dst, bucket), np.zeros(len(src), np.bool_)
+        if self.schedule.volatile:
+            volatile = np.zeros(self.topology.link_count, np.bool_)
+            volatile[list(self.schedule.volatile)] = True
+            disturbed |= paths.cross(volatile)
         routes, steady = np.empty(len(src), np.int32), paths.start[~disturbed]
         first = self.routes.append(paths.hops, steady, np.full(len(steady), math.inf))
         routes[~disturbed] = np.arange(first, first + len(steady))
@@ -141,8 +160,8 @@ class Router:
         return routes
 
     def _add_one(self, src: int, dst: int, bucket: int) -> int:
-        if self.interdomain is None and not self.schedule.unreliable:
-            paths, until_s = [self.shortest.path(src, dst, bucket)], [math.inf]
+        if self.interdomain is None and not self.schedule.volatile:
+            paths, until_s = [self.shortest().path(src, dst, bucket)], [math.inf]
         else:
             paths, until_s = self._forwarding.timeline(src, dst, bucket)
         starts = [0, *accumulate(map(len, paths[:-1]))]

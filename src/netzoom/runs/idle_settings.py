@@ -25,7 +25,8 @@ def _given(place: str, section: Section, keys: tuple[str, ...], reason: str) -> 
 
 def _costs(scenario: Scenario, topology: Topology) -> _Idle:
     metric = scenario.routing.metric
-    changed = (cost for change in scenario.link for cost in (change.cost, change.reverse_cost))
+    changes: list[Any] = [*scenario.link, *scenario.event]
+    changed = (cost for change in changes for cost in (change.cost, change.reverse_cost))
     has_costs = (topology.cost != 1).any() or any(cost is not None for cost in changed)
     if has_costs and metric != "cost":
         yield "A link's cost", f'routing.metric is "{metric}"; routes follow costs only if that is "cost"'
@@ -41,7 +42,7 @@ def _routing(scenario: Scenario, topology: Topology) -> _Idle:
         return
     if routing.convergence == "instant":
         yield from _given("routing", routing, _TIMERS, 'routing.convergence is "instant"')
-    elif not (routing.beacon or any(event.at > 0 for event in scenario.event)):
+    elif not (routing.beacon or any(event.at > 0 and event.may_move_routes for event in scenario.event)):
         reason = "no event or beacon changes a route during the run"
         yield from _given("routing", routing, (*_TIMERS, "monitors"), reason)
 
@@ -57,6 +58,21 @@ def _network(scenario: Scenario) -> _Idle:
         yield from _given(
             "topology.routers", routers, ("links_per_router", "side_km"), "its file gives the routers"
         )
+
+
+def _impairments(model: Model) -> _Idle:
+    topology, steps = model.topology, model.link_timeline.steps
+    for index, change in enumerate(model.scenario.link):
+        if change.burst_length or change.reorder:
+            there = topology.links_between(change.link, f"link.{index}.link")
+            links = np.append(there, there ^ 1)
+            own_steps = steps[np.isin(steps["link"], links)]
+            loss = np.append(topology.loss[links], own_steps["loss"])
+            is_between = (loss > (change.gap_loss or 0)) & (loss < (change.burst_loss or 1))
+            if change.burst_length and not is_between.any():
+                yield f"link.{index}.burst_length", "the link's loss is never between gap_loss and burst_loss"
+            if change.reorder and not (len(own_steps) or model.impairments["jitter"][links].any()):
+                yield f"link.{index}.reorder", "the link has no jitter, and its delay does not change"
 
 
 def _queues(model: Model) -> _Idle:
@@ -174,6 +190,7 @@ def note_idle_settings(model: Model, engine: str, workers: int) -> None:
     traffic = (_traffic(f"traffic.{i}", spec, scenario.duration) for i, spec in enumerate(scenario.traffic))
     _note_all(
         _network(scenario),
+        _impairments(model),
         _queues(model),
         _unreachable_thresholds(model),
         _tcp(model),

@@ -5,6 +5,7 @@ import math
 import polars as pl
 
 from netzoom.engines.base import MAX_INTERVALS, Engine
+from netzoom.results.measurements import LinkCounters
 from netzoom.results.tables import link_series_rows
 from netzoom.support.errors import SettingError
 
@@ -42,8 +43,12 @@ class LinkSeries:
         self._totals.append(self._engine.link_counters())
         self.next_sample_s = next(self._times_s, math.inf)
         if len(self._totals) * topology.link_count > _BATCH_ROWS:
-            self._batches.append(link_series_rows(topology, self._sampled_s, self._totals))
+            self._batches.append(self._rows(self._sampled_s, self._totals))
             del self._sampled_s[:-1], self._totals[:-1]
+
+    def _rows(self, times_s: list[float], totals: list[LinkCounters]) -> pl.DataFrame:
+        model = self._engine.model
+        return link_series_rows(model.topology, model.link_timeline, times_s, totals)
 
     def table(self) -> pl.DataFrame | None:
         """With the interval under way as far as it has got."""
@@ -51,5 +56,5 @@ class LinkSeries:
         if engine.now_s > times_s[-1]:
             times_s, totals = [*times_s, engine.now_s], [*totals, engine.link_counters()]
         if len(totals) > 1:
-            batches = [*batches, link_series_rows(engine.model.topology, times_s, totals)]
+            batches = [*batches, self._rows(times_s, totals)]
         return pl.concat(batches) if batches else None

@@ -17,7 +17,8 @@ def expected_files(scenario: Scenario, engine: str, table_format: str) -> list[s
     tables, captures = list(_ENGINE_TABLES.get(engine, ["drops"])), []
     if scenario.results.interval:
         tables.append("link_series")
-    if scenario.routing.convergence == "protocol" and (scenario.event or scenario.routing.beacon):
+    moves_routes = scenario.routing.beacon or any(event.may_move_routes for event in scenario.event)
+    if scenario.routing.convergence == "protocol" and moves_routes:
         tables += ["convergence", "bgp_updates"] if scenario.routing.monitors else ["convergence"]
     if any(entry.kind in _OBSERVING_KINDS for entry in scenario.traffic):
         tables.append("observations")

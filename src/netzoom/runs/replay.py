@@ -92,7 +92,8 @@ class Replay:
     def peak_load(self) -> float:
         """What the transfers offer the busiest link while they arrive, over its capacity."""
         model, rows = self.model, np.flatnonzero(self.is_transfer)
-        flows, bandwidth_bps = model.flows, model.topology.bandwidth_bps
+        flows, span_s = model.flows, np.array([self.start_s[rows].min(), self.start_s[rows].max()])
+        bandwidth_bps = np.maximum(model.link_timeline.means(model.topology, "bandwidth_bps", span_s)[0], 1)
         routes = np.append(model.route[rows], model.return_route[rows])
         by_route = np.bincount(routes, 8 * np.append(flows.size_bytes[rows], flows.reply_bytes[rows]))
         links, route = model.routes.paths(np.arange(len(by_route))).links()

@@ -118,7 +118,7 @@ class Simulation:
         model, topology = engine.model, engine.model.topology
         measured, now_s = engine.measure(), engine.now_s
         all_flows = Flows.concatenate([model.flows, driver.added_flows()]) if driver else model.flows
-        links = link_table(topology, engine.link_counters(), now_s)
+        links = link_table(topology, model.link_timeline, engine.link_counters(), now_s)
         # Before the table of flows, so that the two do not take their memory at once.
         losses = Losses(model, all_flows, measured, links, now_s).figures()
         flows = flow_table(all_flows, topology, measured, model.routed, now_s)

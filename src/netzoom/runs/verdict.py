@@ -57,7 +57,8 @@ def _doubts(runs: Sequence[PieceRun], replay: Replay, sample: Sample, is_lossy: 
     )
     if replay.time_s[is_within_reach].sum() < (1 - _MOST_UNSEEN) * np.nansum(replay.time_s):
         yield "much of the time is taken by transfers too large for its pieces"
-    events_s = replay.model.link_timeline.changes_s
+    timeline = replay.model.link_timeline
+    events_s = np.union1d(timeline.changes_s, timeline.steps["at_s"])
     for event_s in events_s[(events_s > 0) & (events_s < replay.end_s[replay.is_transfer].max())]:
         if not any(run.piece.measure_from_s <= event_s < run.piece.measure_to_s for run in runs):
             yield f"none of its pieces has the link event at {event_s:g} s"

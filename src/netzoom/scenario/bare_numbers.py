@@ -19,7 +19,7 @@ def is_bare(written: object) -> bool:
 def is_unlikely(key: str, value: Any) -> Any:
     """For one value in bit/s or seconds, or an array of them. `key` is the name that the scenario uses."""
     if "bandwidth" in key:
-        return value < _LEAST_LIKELY_BPS
+        return (value < _LEAST_LIKELY_BPS) & (value != 0)
     return "delay" in key and value >= _LEAST_UNLIKELY_S
 
 

@@ -7,7 +7,7 @@ from typing import Any, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
 
-from netzoom.scenario.topology import LinkValues
+from netzoom.scenario.topology import LinkChange
 from netzoom.support.errors import SettingError, suggestion
 
 # The first pattern found in the offending line gives the remedy.
@@ -90,9 +90,9 @@ def explain_misplaced(error: SettingError, scenario: type[BaseModel]) -> Setting
     if not error.problem.startswith("unknown key"):
         return error
     table, _, name = error.key.lower().rpartition(".")
-    if table.startswith("event.") and name in LinkValues.model_fields:
+    if table.startswith("event.") and name in LinkChange.model_fields:
         return SettingError(
-            error.key, f"an event cannot change a link's {name}; it only sets the state, down or up"
+            error.key, f"an event cannot change a link's {name}; set that in [[link]], for the whole run"
         )
     homes = [f"{heading} (for {scope})" for heading, scope, keys in _tables(scenario) if name in keys]
     if table and name in scenario.model_fields:

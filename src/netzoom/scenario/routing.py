@@ -1,11 +1,11 @@
-"""`[routing]` and `[[event]]`."""
+"""`[routing]`."""
 
 from itertools import pairwise
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from netzoom.scenario.section import NodeName, Section, Time
+from netzoom.scenario.section import Section, Time
 from netzoom.support.errors import SettingError
 
 AsNumber = Annotated[int, Field(ge=0, lt=1 << 32)]
@@ -69,11 +69,3 @@ class RoutingSection(Section):
     beacon: list[Beacon] = []
     monitors: list[AsNumber] = []
     """ASes whose changes of route are listed in the table `bgp_updates`."""
-
-
-class LinkEvent(Section):
-    """Every link between two nodes fails, or is repaired."""
-
-    at: Time
-    link: tuple[NodeName, NodeName]
-    state: Literal["down", "up"]

@@ -9,6 +9,7 @@ from netzoom.scenario import traffic as traffic_package
 from netzoom.scenario.analytic import AnalyticSection, DomainSection, HybridSection
 from netzoom.scenario.auto import AutoSection
 from netzoom.scenario.capture import CaptureSection
+from netzoom.scenario.events import LinkEvent, RiskGroup
 from netzoom.scenario.fluid import FluidSection
 from netzoom.scenario.genesis import GenesisSection
 from netzoom.scenario.kinds import any_of_kinds, kinds_in
@@ -16,7 +17,7 @@ from netzoom.scenario.live import LiveSection
 from netzoom.scenario.messages import explain
 from netzoom.scenario.parallel import ParallelSection
 from netzoom.scenario.queues import AqmSection
-from netzoom.scenario.routing import LinkEvent, RoutingSection
+from netzoom.scenario.routing import RoutingSection
 from netzoom.scenario.section import NOT_BOOL, Period, Section
 from netzoom.scenario.tcp import TcpSection
 from netzoom.scenario.topology import LinkChange, TopologySection
@@ -44,6 +45,7 @@ class Scenario(Section):
     link: Annotated[list[LinkChange], BeforeValidator(plain_rows)] = []
     routing: RoutingSection = Field(default_factory=RoutingSection)
     event: Annotated[list[LinkEvent], BeforeValidator(plain_rows)] = []
+    group: Annotated[list[RiskGroup], BeforeValidator(plain_rows)] = []
     tcp: TcpSection = Field(default_factory=TcpSection)
     aqm: AqmSection = Field(default_factory=AqmSection)
     traffic: list[AnyTraffic] = []

@@ -102,6 +102,8 @@ Rate = Annotated[float, measured(units.RATE)]
 Size = Annotated[int, measured(units.SIZE)]
 PacketSize = Annotated[int, measured(units.PACKET_SIZE)]
 QueueLength = Annotated[int, measured(units.QUEUE)]
+QueueSize = Annotated[int | str, BeforeValidator(units.parse_queue, json_schema_input_type=float | str)]
+"""In packets, bytes or time."""
 Probability = Annotated[float, measured(units.PROBABILITY)]
 Cost = Annotated[float, measured(units.COST)]
 NodeName = Annotated[str, BeforeValidator(_as_node_name, json_schema_input_type=str | int)]

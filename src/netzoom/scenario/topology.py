@@ -10,17 +10,20 @@ from netzoom.scenario.generators.base import Generator
 from netzoom.scenario.generators.values import Kilometres, LinksPerNode, NodeCount
 from netzoom.scenario.kinds import any_of_kinds, kinds_in
 from netzoom.scenario.section import (
+    NOT_BOOL,
     Cost,
     InputFile,
     NodeName,
+    Period,
     Probability,
     PythonObject,
-    QueueLength,
+    QueueSize,
     Rate,
     Section,
     Time,
 )
 from netzoom.scenario.traffic.common import exactly_one
+from netzoom.support.errors import SettingError
 from netzoom.support.plain_values import plain_rows
 
 Discipline = Literal["droptail", "red", "codel", "fq_codel"]
@@ -42,7 +45,7 @@ else:
 class LinkValues(WithLinkValues):
     bandwidth: Rate | None = None
     delay: Time | None = None
-    queue: QueueLength | None = None
+    queue: QueueSize | None = None
     loss: Probability | None = None
     cost: Cost | None = None
     discipline: Discipline | None = None
@@ -50,7 +53,7 @@ class LinkValues(WithLinkValues):
     reverse_bandwidth: Rate | None = None
     """From the second node to the first, where that differs. The other reverse_ keys are alike."""
     reverse_delay: Time | None = None
-    reverse_queue: QueueLength | None = None
+    reverse_queue: QueueSize | None = None
     reverse_loss: Probability | None = None
     reverse_cost: Cost | None = None
     reverse_discipline: Discipline | None = None
@@ -61,6 +64,33 @@ class LinkChange(LinkValues):
     """New values for every link between two nodes: for both directions, unless a reverse_ key differs."""
 
     link: tuple[NodeName, NodeName]
+    trace: InputFile | None = None
+    """The link's values over time: a table, or a delivery trace of Mahimahi."""
+    reverse_trace: InputFile | None = None
+    trace_period: Period | None = None
+    """A table repeats this often. Without it, the last row holds to the end."""
+    jitter: Time | None = None
+    """Each packet's delay differs from the link's by up to this much either way, uniformly."""
+    reverse_jitter: Time | None = None
+    reorder: bool | None = None
+    """Whether jitter or a shorter delay may let a packet overtake another. By default they may not."""
+    burst_length: Annotated[float, Field(ge=1, le=1e9), NOT_BOOL] | None = None
+    """Makes `loss` come in bursts (Gilbert-Elliott), of this many packets on average."""
+    burst_loss: Probability | None = None
+    """The share of packets lost within a burst; 1 by default."""
+    gap_loss: Probability | None = None
+    """The share lost between bursts; 0 by default."""
+
+    @model_validator(mode="after")
+    def _keys_fit_together(self) -> Self:
+        if self.trace_period and not (self.trace or self.reverse_trace):
+            raise SettingError("trace_period", "there is no trace to repeat; give trace or reverse_trace")
+        if self.burst_length is None and (self.burst_loss, self.gap_loss) != (None, None):
+            raise SettingError("burst_length", "missing; give the mean number of packets in a burst")
+        burst_loss, gap_loss = 1 if self.burst_loss is None else self.burst_loss, self.gap_loss or 0
+        if burst_loss <= gap_loss:
+            raise SettingError("burst_loss", f"{burst_loss:g} is not above gap_loss, {gap_loss:g}; raise it")
+        return self
 
 
 class InlineLink(LinkValues):
@@ -119,7 +149,7 @@ class TopologySection(WithLinkValues):
     hosts: HostsSection | None = None
     bandwidth: Rate = 1e9
     delay: Time = 1e-3
-    queue: QueueLength = 100
+    queue: QueueSize = 100
     loss: Probability = 0.0
     discipline: Discipline = "droptail"
     ecn: bool = False

@@ -21,6 +21,7 @@ from netzoom.topology.doubts import BareNumbers
 from netzoom.topology.geometry import FIBRE_KM_PER_S
 from netzoom.topology.graph import LINK_COLUMNS, NODE_COLUMNS, RELATIONS, TO_CUSTOMER, TO_PROVIDER, Topology
 from netzoom.topology.link_values import AS_NUMBER, KEY_OF_COLUMN, MEASURED, REVERSE, WORDED
+from netzoom.topology.queue_sizes import queue_columns
 
 Attributes = Mapping[Any, Any]
 Node = tuple[Any, Attributes]
@@ -77,6 +78,7 @@ _NODE_ATTRIBUTES: _Known = {
 }
 _OWN_EDGE_ATTRIBUTES: _Known = {
     **{key: (column, measure.parse) for key, (column, measure) in MEASURED.items()},
+    "queue": ("queue_packets", units.parse_queue),
     "discipline": ("discipline", _word({word: code for code, word in enumerate(WORDED["discipline"])})),
     "ecn": ("ecn", _flag),
 }
@@ -220,6 +222,10 @@ def _link(
         if end not in number:
             raise InputError(f"{where}: no node has the id {end!r}; add it, or correct the edge")
     values = _values(edge[2], known, where, bare)
+    for way in ("", REVERSE):
+        values |= {
+            way + name: size for name, size in queue_columns(values.get(way + "queue_packets")).items()
+        }
     for key in ("provider", FORWARD_FROM):
         if values.get(key, a) not in (a, b):
             raise InputError(f"{where}, attribute {key}: {values[key]!r} is neither end; name one of them")

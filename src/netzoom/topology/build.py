@@ -13,7 +13,9 @@ from netzoom.topology.geometry import fill_geographic_delays
 from netzoom.topology.graph import Topology
 from netzoom.topology.hosts import attach_hosts
 from netzoom.topology.interiors import put_routers_inside
+from netzoom.topology.link_traces import attach_traces, average_traces
 from netzoom.topology.link_values import MEASURED, given_columns
+from netzoom.topology.queue_sizes import settle_queues
 from netzoom.topology.relationships import assign_relationships
 from netzoom.topology.sources import from_source
 
@@ -38,7 +40,10 @@ def build_topology(scenario: Scenario) -> Topology:
     elif topology.access_bps is not None:
         note(f"{place}: its host bandwidths have no effect until [topology.hosts] attaches hosts.")
     apply_link_changes(topology, scenario.link)
+    attach_traces(topology, scenario)
     defaulted = _fill_defaults(topology, section)
+    average_traces(topology, scenario.duration)
+    settle_queues(topology)
     _report_unused(section, defaulted)
     if not section.generator:
         _report_filled(place, section, defaulted, from_coordinates)
@@ -48,6 +53,8 @@ def build_topology(scenario: Scenario) -> Topology:
 def _fill_defaults(topology: Topology, section: TopologySection) -> dict[str, int]:
     """Returns how many duplex links took the default, by column."""
     counts = {}
+    for column in (topology.queue_bytes, topology.queue_s):  # some sources know only of packets
+        column[(topology.queue_packets >= 0) & np.isnan(column)] = 0
     for name, value in ({"cost": 1} | given_columns(section)).items():
         column = getattr(topology, name)
         missing = ~(column >= 0)
@@ -72,7 +79,7 @@ def _report_filled(place: str, section: TopologySection, defaulted: dict[str, in
     shown = {
         "delay": f"{section.delay * 1e3:g} ms",
         "bandwidth": f"{section.bandwidth / 1e6:,g} Mbps",
-        "queue": f"{section.queue:,} packets",
+        "queue": f"{TopologySection.model_fields['queue'].default:,} packets",
     }
     parts = [f"the delay of {_links(located)} from coordinates"] if located else []
     for key, value in shown.items():

@@ -57,6 +57,7 @@ def note_bare_settings(scenario: Scenario) -> None:
         {"topology.generator": topology.generator},
         {f"topology.links.{index}": link for index, link in enumerate(topology.links or ())},
         {f"link.{index}": change for index, change in enumerate(scenario.link)},
+        {f"event.{index}": event for index, event in enumerate(scenario.event)},
     ):
         bare = BareNumbers()
         for place, table in tables.items():

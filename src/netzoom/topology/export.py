@@ -14,6 +14,7 @@ from netzoom.support.errors import InputError, note
 from netzoom.topology.attributes import FORWARD_FROM
 from netzoom.topology.graph import NO_AS, RELATIONS, TO_CUSTOMER, TO_PEER, TO_PROVIDER, Topology
 from netzoom.topology.link_values import KEY_OF_COLUMN, MEASURED, REVERSE, WORDED
+from netzoom.topology.queue_sizes import written_queues
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -41,6 +42,7 @@ def _link_values(topology: Topology, links: NDArray[np.int64]) -> dict[str, pl.S
     for key, (column, _) in MEASURED.items():
         values = getattr(topology, column)[links]
         columns[key] = _where(values >= 0, values)
+    columns["queue"] = written_queues(topology, links)
     discipline, ecn = topology.discipline[links], topology.ecn[links]
     columns["discipline"] = _where(discipline >= 0, pl.Series(WORDED["discipline"]).gather(discipline))
     return columns | {"ecn": _where(ecn >= 0, ecn > 0)}

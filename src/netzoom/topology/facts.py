@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from netzoom.topology.geometry import fill_geographic_delays
 from netzoom.topology.graph import NO_AS, TO_CUSTOMER, TO_PEER, Topology
+from netzoom.topology.queue_sizes import settle_queues
 
 _RANGED_COLUMNS = ("bandwidth_bps", "delay_s", "queue_packets")
 
@@ -35,6 +36,7 @@ def topology_facts(source: Topology) -> dict[str, Any]:
     """Links are duplex. `no_delay` counts those that neither the file nor its coordinates give one."""
     topology = source.without_self_loops()
     from_coordinates = fill_geographic_delays(topology)
+    settle_queues(topology)
     pairs = (topology.src.astype(np.int64) * topology.node_count + topology.dst)[topology.src < topology.dst]
     facts: dict[str, Any] = {
         "nodes": topology.node_count,

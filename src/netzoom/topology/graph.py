@@ -30,12 +30,23 @@ LINK_COLUMNS: dict[str, tuple[type, Any]] = {
     "bandwidth_bps": (np.float64, np.nan),
     "delay_s": (np.float64, np.nan),
     "queue_packets": (np.int32, -1),
+    "queue_bytes": (np.float64, np.nan),
+    "queue_s": (np.float64, np.nan),
     "loss": (np.float64, np.nan),
     "cost": (np.float64, np.nan),
     "discipline": (np.int8, -1),
     "ecn": (np.int8, -1),
     "relation": (np.int8, NO_RELATION),
 }
+
+
+@dataclass(eq=False)
+class LinkTrace:
+    at_s: NDArray[np.float64]
+    values: dict[str, NDArray[np.float64]]
+    """By link column; NaN where the earlier value holds."""
+    is_deliveries: bool = False
+    """Whether the bandwidth stands for single packets, as in Mahimahi's traces."""
 
 
 @dataclass(eq=False)
@@ -54,7 +65,11 @@ class Topology:
     bandwidth_bps: NDArray[np.float64]
     delay_s: NDArray[np.float64]
     queue_packets: NDArray[np.int32]
-    """How many may wait; the one being sent is not counted."""
+    """How many may wait; the one being sent is not counted. For the two below, in full-sized packets."""
+    queue_bytes: NDArray[np.float64]
+    """Above zero for a queue that counts bytes or time."""
+    queue_s: NDArray[np.float64]
+    """Above zero for one whose bytes follow its bandwidth."""
     loss: NDArray[np.float64]
     cost: NDArray[np.float64]
     discipline: NDArray[np.int8]
@@ -75,6 +90,8 @@ class Topology:
     """Second names of the first nodes, where a source has both ids and labels."""
     access_bps: NDArray[np.float64] | None = None
     """For each of the source's nodes, the rates up and down of a host attached there."""
+    traces: dict[int, LinkTrace] = field(default_factory=dict)
+    """By link. The columns hold such a link's mean bandwidth and delay."""
 
     @classmethod
     def from_duplex(cls, names: Any, a: ArrayLike, b: ArrayLike, **given: Any) -> "Topology":

@@ -6,6 +6,7 @@ from netzoom.files import units
 from netzoom.scenario.section import Section
 from netzoom.scenario.topology import MAX_ASN
 from netzoom.topology.graph import DISCIPLINES
+from netzoom.topology.queue_sizes import QUEUE_COLUMNS, queue_columns
 
 MEASURED = {
     "bandwidth": ("bandwidth_bps", units.RATE),
@@ -17,6 +18,7 @@ MEASURED = {
 WORDED = {"discipline": DISCIPLINES, "ecn": ("false", "true")}
 """Columns that hold a position among these words."""
 KEY_OF_COLUMN = {column: key for key, (column, _) in MEASURED.items()} | {key: key for key in WORDED}
+KEY_OF_COLUMN |= dict.fromkeys(QUEUE_COLUMNS, "queue")
 REVERSE = "reverse_"
 """Starts the name of a value that holds for the way from a link's second end to its first."""
 AS_NUMBER = units.Measure("an AS number", "3356", {}, 0, MAX_ASN, whole=True)
@@ -40,6 +42,7 @@ FIRST_END_WORDS, SECOND_END_WORDS = zip(
 def given_columns(section: Section, prefix: str = "") -> dict[str, Any]:
     """The link values that a table of the scenario sets, by column; with REVERSE, those of the way back."""
     values = {column: getattr(section, prefix + key, None) for key, (column, _) in MEASURED.items()}
+    values |= queue_columns(values["queue_packets"])
     for key, words in WORDED.items():
         if (word := getattr(section, prefix + key, None)) is not None:
             values[key] = words.index(str(word).lower())

@@ -20,7 +20,7 @@ def _on_own_rows(measure: Callable[[pl.DataFrame], Any], first: int, count: int,
 
 
 def _intact_router(scenario: Scenario, router: Router) -> Router:
-    if not (scenario.event or scenario.routing.beacon):
+    if not (router.schedule.volatile or scenario.routing.beacon):
         return router
     routing = scenario.routing.model_copy(update={"beacon": []})
     return Router(scenario.model_copy(update={"event": [], "routing": routing}), router.topology)

@@ -5,6 +5,7 @@ import numpy as np
 from netzoom.engines.analytic.load import LoadModel
 from netzoom.engines.analytic.path_tables import PathTables
 from netzoom.engines.base import Engine
+from netzoom.engines.features import PACKET_LEVEL_LINK_FEATURES
 from netzoom.model import Model
 from netzoom.results.measurements import LinkCounters, Measurements
 from netzoom.support.errors import note
@@ -16,7 +17,7 @@ class AnalyticEngine(Engine):
         {"transfers", "unlimited_tcp", "paced_tcp", "replies", "dependencies", "udp", "rate_profiles"}
         | {"tcp_settings", "queue_lengths", "random_loss", "route_changes", "domains"}
     )
-    ignores = frozenset(
+    ignores = PACKET_LEVEL_LINK_FEATURES | frozenset(
         {"modern_congestion", "aqm", "ecn", "hybrid", "capture", "linux_stack", "host_jitter"}
     )
 

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from netzoom.compiled import Bundle
 from netzoom.compiled.hooks import machine_code
 from netzoom.engines.base import Engine
+from netzoom.engines.features import PACKET_LEVEL_LINK_FEATURES
 from netzoom.engines.flow.build import build_ledger, build_paths, build_streams
 from netzoom.engines.flow.ledger import Flow
 from netzoom.engines.flow.streams import Streams, count_streams
@@ -23,7 +24,7 @@ SHARED_FEATURES = frozenset(
     {"transfers", "paced_tcp", "replies", "dependencies", "applications", "udp", "rate_profiles"}
     | {"route_changes", "domains"}
 )
-PACKET_FEATURES = frozenset(
+PACKET_FEATURES = PACKET_LEVEL_LINK_FEATURES | frozenset(
     {"tcp_settings", "modern_congestion", "queue_lengths", "random_loss", "aqm", "ecn", "hybrid", "capture"}
     | {"linux_stack", "host_jitter"}
 )

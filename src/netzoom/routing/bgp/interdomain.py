@@ -1,13 +1,12 @@
 """Paths of links across ASes: policy picks the next AS, and shortest paths the way to it."""
 
 import math
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from netzoom.routing.arcs import STEP, ArcGraph, Exits, link_metric, link_weights
+from netzoom.routing.arcs import STEP, ArcGraph, Exits, link_weights
 from netzoom.routing.bgp.prefixes import Prefixes
 from netzoom.routing.bgp.sessions import Sessions
 from netzoom.routing.bgp.solver import Solver
@@ -36,9 +35,8 @@ class Interdomain:
         )
         self._area = sessions.area.data
 
-    @cached_property
-    def graph(self) -> ArcGraph:
-        sessions, metric = self.sessions, link_metric(self._topology, self._settings.metric)
+    def graph(self, metric: NDArray[np.float64]) -> ArcGraph:
+        sessions = self.sessions
         weight = link_weights(metric, 1 + max(map(len, self.default_exits.values()), default=0))
         inner, links = sessions.of_link < 0, sessions.border_links
         # Any way to an earlier default exit beats every way to a later one.

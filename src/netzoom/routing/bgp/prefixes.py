@@ -61,8 +61,8 @@ class Prefixes:
         self.solver, self._sessions = solver, solver.sessions
         self._scenario, self._settings = scenario, scenario.routing
         self.causes = [(change.at_s, change.description) for change in schedule.changes]
-        self.has_link_events = bool(schedule.unreliable)
-        self._initially_down = self._sessions.cut_by(schedule.initially_down)
+        self.has_link_events = bool(schedule.volatile)
+        self._initially_down = self._sessions.cut_by(schedule.states[0].down)
         self._session_triggers = self._read_links(schedule)
         self.beacons: dict[int, list[Trigger]] = {}
         self._initially_withdrawn: set[int] = set()
@@ -211,11 +211,12 @@ class Prefixes:
 
     def _read_links(self, schedule: Schedule) -> list[Trigger]:
         triggers, before = [], self._initially_down
-        for cause, (change, down_links) in enumerate(
-            zip(schedule.changes, schedule.states()[1][1:], strict=True)
-        ):
-            if (after := self._sessions.cut_by(down_links)) != before:
-                triggers.append(Trigger(change.at_s, min(after ^ before), change.is_up, cause))
+        for cause, (change, states) in enumerate(zip(schedule.changes, schedule.states[1:], strict=True)):
+            after = self._sessions.cut_by(states.down)
+            flipped = [
+                session for session in sorted(after ^ before) if session < self._sessions.back[session]
+            ]
+            triggers += [Trigger(change.at_s, session, change.is_up, cause) for session in flipped]
             before = after
         return triggers
 

@@ -4,7 +4,7 @@ from typing import Literal
 
 from netzoom.scenario.generators.base import Generator
 from netzoom.scenario.generators.values import NodeCount
-from netzoom.scenario.section import QueueLength, Rate, Time
+from netzoom.scenario.section import QueueSize, Rate, Time
 
 
 class Dumbbell(Generator):
@@ -14,7 +14,7 @@ class Dumbbell(Generator):
     pairs: NodeCount = 2
     bottleneck_bandwidth: Rate | None = None
     bottleneck_delay: Time | None = None
-    bottleneck_queue: QueueLength | None = None
+    bottleneck_queue: QueueSize | None = None
 
 
 class Star(Generator):

@@ -6,6 +6,7 @@ import polars as pl
 from netzoom.scenario.generators.classic import Dumbbell
 from netzoom.topology.generators.limits import make_room
 from netzoom.topology.graph import Topology, numbered
+from netzoom.topology.queue_sizes import queue_columns
 
 
 def generate(spec: Dumbbell, random: np.random.Generator) -> Topology:
@@ -17,8 +18,9 @@ def generate(spec: Dumbbell, random: np.random.Generator) -> Topology:
     for column, value in (
         (topology.bandwidth_bps, spec.bottleneck_bandwidth),
         (topology.delay_s, spec.bottleneck_delay),
-        (topology.queue_packets, spec.bottleneck_queue),
     ):
         if value is not None:
             column[:2] = value
+    for name, size in queue_columns(spec.bottleneck_queue).items():
+        getattr(topology, name)[:2] = size
     return topology

@@ -12,6 +12,7 @@ from netzoom.topology.directions import with_clashing_rows_settled
 from netzoom.topology.doubts import note_bare_cells
 from netzoom.topology.graph import LINK_COLUMNS, NO_AS, NO_RELATION, RELATIONS, Topology, number_ends
 from netzoom.topology.link_values import AS_NUMBER, MEASURED, REVERSE, WORDED
+from netzoom.topology.queue_sizes import read_queue_columns
 
 REQUIRED = ("a", "b")
 OPTIONAL = (*MEASURED, *WORDED, "a_as", "b_as", "relation", *(REVERSE + key for key in (*MEASURED, *WORDED)))
@@ -38,7 +39,10 @@ def _link_values(table: Table, prefix: str) -> dict[str, Any]:
     columns: dict[str, Any] = {
         column: table.quantities(prefix + key, measure, LINK_COLUMNS[column][1])
         for key, (column, measure) in MEASURED.items()
+        if key != "queue"
     }
+    columns |= read_queue_columns(table, prefix + "queue")
+    columns["queue_packets"] = np.nan_to_num(columns["queue_packets"], nan=-1)
     for key in ("bandwidth", "delay"):
         note_bare_cells(table, prefix + key, columns[MEASURED[key][0]])
     return columns | {key: table.choices(prefix + key, words, -1) for key, words in WORDED.items()}

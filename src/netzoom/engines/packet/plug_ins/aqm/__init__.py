@@ -1,1 +1,1 @@
-"""Active queue management and ECN marking."""
+"""Links that hold their packets: for active queue management, ECN marking, and wires that change."""

@@ -1,4 +1,4 @@
-"""A managed link's two events: a packet arrives, and the wire comes free or fails."""
+"""A managed link's two events: a packet arrives, and the wire comes free, changes or fails."""
 
 from netzoom.compiled import kernel
 from netzoom.compiled.random import mix
@@ -20,6 +20,14 @@ from netzoom.engines.packet.plug_ins.aqm.queues import (
     remove_first,
 )
 from netzoom.engines.packet.plug_ins.aqm.red import red_signals
+from netzoom.engines.packet.plug_ins.aqm.wires import (
+    catch_up,
+    cut_short,
+    next_loss,
+    next_step_ps,
+    start_sending,
+    wire_of,
+)
 from netzoom.engines.packet.state import FAILS, SimState
 from netzoom.results.drop_causes import AQM, LINK_DOWN, QUEUE_FULL
 from netzoom.support.picoseconds import NEVER
@@ -29,17 +37,24 @@ from netzoom.support.picoseconds import NEVER
 def handle(queues: Queues, sim: SimState, event: Event) -> int:
     number = event.action if event.action >= 0 else event.hop
     link, wire, now_ps = queues.links[number], sim.links[number], event.time_ps
+    unsteady = wire_of(queues.wires, number)
+    if queues.wires.of_link[number]:
+        catch_up(queues.wires, sim, number, now_ps)
+        if unsteady.burst_length and event.action >= 0:
+            sim.link_details[number].loss = next_loss(queues.wires, unsteady, event)
     if event.action < 0:
         link.has_wake_up = False
         if is_down(sim, number, now_ps):
+            if unsteady.is_sending:
+                cut_short(unsteady, sim, number, now_ps)
             _lose_all(queues, sim, number, now_ps)
     elif survives_entry(sim, number, event):
         _admit(queues, sim, link, event)
     if wire.busy_until_ps <= now_ps:
         _send_next(queues, sim, number, now_ps)
-    if link.packets and not link.has_wake_up:
+    if (link.packets or unsteady.is_sending) and not link.has_wake_up:
         link.has_wake_up = True
-        wake_ps = wire.busy_until_ps
+        wake_ps = min(wire.busy_until_ps, next_step_ps(queues.wires, unsteady))
         if wire.flags & FAILS:
             wake_ps = min(wake_ps, next_outage(sim, number, now_ps).down_ps)
         # A negative key, so that the wire comes free before packets arrive at the same instant.
@@ -50,7 +65,9 @@ def handle(queues: Queues, sim: SimState, event: Event) -> int:
 @kernel
 def _admit(queues: Queues, sim: SimState, link: ManagedLink, event: Event) -> None:
     number, wire = event.action, sim.links[event.action]
-    is_full = link.packets >= sim.link_details[number].limit and wire.busy_until_ps > event.time_ps
+    limit_bytes, backlog_bytes = wire_of(queues.wires, number).limit_bytes, link.backlog_bytes
+    is_full = link.packets >= sim.link_details[number].limit or backlog_bytes + event.wire_bytes > limit_bytes
+    is_full &= wire.busy_until_ps > event.time_ps
     is_signalled = link.discipline == RED and red_signals(queues, link, wire, event)
     if is_full and link.discipline != FQ_CODEL:
         drop(sim, number, event, QUEUE_FULL)
@@ -71,9 +88,10 @@ def _admit(queues: Queues, sim: SimState, link: ManagedLink, event: Event) -> No
     if not flow_queue.is_active:
         flow_queue.is_active, flow_queue.deficit_bytes = True, queues.fq_quantum
         round_robin.join(queues, link, NEW, queue_number)
-    if is_full:
+    while is_full:
         place = remove_first(queues, link, round_robin.fullest_flow_queue(queues, link), event.time_ps)
         drop(sim, number, queues.waiting[place].event, QUEUE_FULL)
+        is_full = link.backlog_bytes > max(limit_bytes, backlog_bytes)
 
 
 @kernel
@@ -84,7 +102,10 @@ def _send_next(queues: Queues, sim: SimState, number: int, now_ps: int) -> None:
         event.time_ps = now_ps
         occupy(wire, now_ps, event.wire_bytes)
         wire.busy_until_ps = min(wire.busy_until_ps, NEVER)
-        propagate(sim, number, event, wire.busy_until_ps + wire.delay_ps)
+        if queues.wires.of_link[number]:
+            start_sending(wire_of(queues.wires, number), event)
+        else:
+            propagate(sim, number, event, wire.busy_until_ps + wire.delay_ps)
 
 
 @kernel

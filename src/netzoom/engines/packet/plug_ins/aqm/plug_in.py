@@ -1,15 +1,17 @@
-"""RED, CoDel, FQ-CoDel and ECN marking. These links hold their packets, and take a second event a hop."""
+"""RED, CoDel, FQ-CoDel, ECN and unsteady wires. These links hold their packets, at a second event a hop."""
 
 import numpy as np
 
 from netzoom.compiled import zeros
 from netzoom.compiled.pool import Pool
+from netzoom.engines.features import UNSTEADY_FEATURES
 from netzoom.engines.packet.calendar import SPARE
 from netzoom.engines.packet.network import Network
 from netzoom.engines.packet.partition import Partition
 from netzoom.engines.packet.plug_in import PlugIn
 from netzoom.engines.packet.plug_ins.aqm.hook import handle
 from netzoom.engines.packet.plug_ins.aqm.queues import ManagedLink, Queues
+from netzoom.engines.packet.plug_ins.aqm.wire_building import build_wires
 from netzoom.formulas.tcp import HEADER_BYTES
 from netzoom.model import Model
 from netzoom.results.measurements import LinkCounters, Measurements
@@ -26,17 +28,18 @@ def _managed(model: Model) -> np.ndarray:
 
 
 class ManagedQueues(PlugIn):
-    features = frozenset({"aqm", "ecn"})
+    features = frozenset({"aqm", "ecn", *UNSTEADY_FEATURES})
     order = 90  # last, as it takes every packet over
     hook = handle
 
     @classmethod
     def is_wanted(cls, model: Model) -> bool:
-        return bool(_managed(model).any())
+        return bool((_managed(model) | model.is_unsteady).any())
 
     def prepare(self, network: Network) -> None:
         topology = self.model.topology
-        network.links["flags"][np.flatnonzero(_managed(self.model))] |= self.flag
+        network.links["flags"][np.flatnonzero(_managed(self.model) | self.model.is_unsteady)] |= self.flag
+        self._wires = build_wires(self.model, network)
         self._links = zeros(topology.link_count, ManagedLink)
         self._links["discipline"], self._links["marks"] = topology.discipline, topology.ecn
 
@@ -46,6 +49,7 @@ class ManagedQueues(PlugIn):
         chains = int(np.clip(4 * (len(self.model.flows) + len(self._links)), *_CHAINS_RANGE))
         queues = Queues(
             links=self._links,
+            wires=self._wires,
             chains=zeros(1 << (chains - 1).bit_length(), np.int32),
             flow_queue_count=1,
             free_places=Pool(),
@@ -73,7 +77,8 @@ class ManagedQueues(PlugIn):
         counters.waiting_packet_seconds[: len(links)] += waited_ps / PS_PER_S
 
     def amend_measurements(self, measured: Measurements, now_ps: int) -> None:
-        measured.summary["packets_marked"] = int(summed_over_ranks(self._links["marked"]).sum())
+        if _managed(self.model).any():
+            measured.summary["packets_marked"] = int(summed_over_ranks(self._links["marked"]).sum())
 
 
 PLUG_IN = ManagedQueues

@@ -23,6 +23,7 @@ from netzoom.compiled.random import mix
 from netzoom.engines.packet.calendar import SPARE, ask_for_upkeep
 from netzoom.engines.packet.events import Event
 from netzoom.engines.packet.links import drop
+from netzoom.engines.packet.plug_ins.aqm.wires import Wires
 from netzoom.engines.packet.state import SimState
 from netzoom.engines.tcp.connection import CONGESTION_MARK, ECN_CAPABLE
 from netzoom.results.drop_causes import AQM
@@ -70,6 +71,7 @@ class ManagedLink(Record):
 
 class Queues(Bundle):
     links = Column(ManagedLink)
+    wires = Part(Wires)
     waiting = Column(Waiting)
     free_places = Part(Pool)
     flow_queues = Column(FlowQueue)
