@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from netzoom.compiled import zeros
+from netzoom.compiled.heap import Entry, Heap
 from netzoom.engines.analytic import state
 from netzoom.engines.analytic.heuristics import HEURISTICS
 from netzoom.engines.analytic.streams import index_users
@@ -20,7 +21,7 @@ from netzoom.topology.graph import Topology
 from netzoom.workload.flows import Flows
 from netzoom.workload.protocols import TCP, UNLIMITED
 
-_PEAK_BYTES_PER_FLOW = 600
+_PEAK_BYTES_PER_FLOW = 700
 
 
 def build_solver(model: Model, is_load: NDArray[np.bool_]) -> state.Solver:
@@ -136,8 +137,11 @@ def _add_transfers(solver: state.Solver, model: Model, is_load: NDArray[np.bool_
     transfers["plain_bps"], transfers["written_bytes"] = flows.rate_bps[rows], np.where(is_paced, 0, np.inf)
     transfers["segment_bytes"] = np.minimum(np.where(is_paced, flows.packet_bytes[rows], np.inf), solver.mss)
     transfers["profile_step"] = flows.profiles.step_range(flows.profile[rows])[0]
+    transfers["silent_since_s"] = np.inf
     transfers["route"], transfers["return_route"] = model.route[rows], model.return_route[rows]
     transfers["is_cubic"] = model.congestion[rows] == CONGESTION_CONTROLS.index("cubic")
     solver.flows["transfer"][rows] = np.arange(len(rows))
     solver.listed_transfers = int(np.isfinite(start_s[rows]).sum())
+    solver.released = Heap(entries=zeros(len(rows) - solver.listed_transfers + 1, Entry))
     solver.active_transfers = zeros(len(rows), np.int32)
+    solver.crowds = zeros(model.topology.link_count, state.Crowd)

@@ -9,7 +9,6 @@ from netzoom.engines.features import PACKET_LEVEL_LINK_FEATURES
 from netzoom.model import Model
 from netzoom.results.measurements import LinkCounters, Measurements
 from netzoom.support.errors import note
-from netzoom.workload.protocols import UNLIMITED
 
 
 class AnalyticEngine(Engine):
@@ -23,10 +22,6 @@ class AnalyticEngine(Engine):
 
     def __init__(self, model: Model, workers: int = 1) -> None:
         super().__init__(model, workers)
-        if (model.flows.size_bytes != UNLIMITED).any():
-            note(
-                "The analytic engine takes load to be smooth, so completion times miss the losses of bursts."
-            )
         if not model.scenario.tcp.sack:
             note("The analytic engine does not model tcp.sack.")
         self._load = LoadModel(model, np.ones(len(model.flows), np.bool_))

@@ -18,7 +18,7 @@ from netzoom.engines.analytic.filling import (
     backlog_after_s,
     course,
 )
-from netzoom.engines.analytic.state import Fill, Link, LinkTotals, Solver, background, prefetch_link
+from netzoom.engines.analytic.state import Crowd, Fill, Link, LinkTotals, Solver, background, prefetch_link
 from netzoom.formulas.queueing import solve_queue
 
 # Without a cycle, loads are exact after as many rounds as a path has lossy links.
@@ -171,6 +171,11 @@ def largest_residual(solver: Solver) -> float:
     return largest
 
 
+@inline_kernel
+def _is_overflowing(solver: Solver, crowd: Crowd) -> bool:
+    return crowd.lost_s > 0 and crowd.at_s + crowd.work_s > solver.from_s
+
+
 @kernel
 def open_links(solver: Solver) -> None:
     """Begin a step: late transfers become load, and links with next to none are set aside."""
@@ -184,7 +189,8 @@ def open_links(solver: Solver) -> None:
         is_loaded = (
             background(solver, link)[0] + link.outside_bps + fill.held_stream_bps + fill.unsent_bits > 0
         )
-        if is_loaded or link.load > link.quiet_bps * link.s_per_bit or fill.start_wait_s > link.sending_s:
+        has_queue = link.load > link.quiet_bps * link.s_per_bit or fill.start_wait_s > link.sending_s
+        if is_loaded or has_queue or _is_overflowing(solver, solver.crowds[solver.busy[index]]):
             solver.busy[kept] = solver.busy[index]
             kept += 1
             if (

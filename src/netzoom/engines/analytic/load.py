@@ -8,15 +8,13 @@ from numpy.typing import NDArray
 
 from netzoom.compiled.hooks import compile_for
 from netzoom.engines.analytic.building import build_solver
+from netzoom.engines.analytic.doubts import note_doubts
 from netzoom.engines.analytic.links import account_links
 from netzoom.engines.analytic.recording import Recording
 from netzoom.engines.analytic.solving import solve_steps
 from netzoom.engines.analytic.timeline import routing_changes
 from netzoom.model import Model
 from netzoom.results.measurements import LinkCounters, Measurements
-from netzoom.support.errors import note
-
-_NOTABLE_RESIDUAL = 0.02
 
 
 class LoadModel:
@@ -101,12 +99,10 @@ class LoadModel:
 
     def measure(self, now_s: float) -> Measurements:
         solver, totals = self.solver, self.flow_totals(now_s)
-        if solver.worst_residual > _NOTABLE_RESIDUAL:
-            note(f"The analytical loads did not always settle: one was off by {solver.worst_residual:.0%}.")
         packet_bits = 8.0 * self.model.flows.full_packet_bytes(self.model.scenario.tcp.mss)
         start_s, finish_s = solver.flows["start_s"], solver.flows["finish_s"]
         figures = {name: getattr(solver, name) for name in ("steps", "rounds", "path_updates")}
-        return Measurements(
+        measured = Measurements(
             start_s=np.where(np.isfinite(start_s), start_s, np.nan),
             finish_s=np.where(finish_s <= now_s, finish_s, np.nan),
             bytes_delivered=(totals["delivered"] - totals["queued"]) / 8,
@@ -115,3 +111,5 @@ class LoadModel:
             mean_delay_s=totals["delay_s"] / np.where(totals["delivered"] > 0, totals["delivered"], np.nan),
             summary={"analytic": figures},
         )
+        note_doubts(self.model, solver, measured, now_s)
+        return measured

@@ -9,7 +9,7 @@ from typing import Final
 
 from netzoom.compiled import cold_kernel, inline_kernel, kernel
 from netzoom.compiled.random import exponential, mix, uniform
-from netzoom.engines.analytic.state import Leg, Sender, Solver, Transfer
+from netzoom.engines.analytic.state import Hazards, Leg, Sender, Solver, Transfer
 from netzoom.formulas.response import cubic_window, mean_window
 from netzoom.formulas.tcp import (
     ACK_DELAY_S,
@@ -24,6 +24,8 @@ from netzoom.formulas.tcp import (
 _NUDGE: Final = 1.001
 """The factor on the loss with which the slope of the window is taken."""
 _MOST_RETRIES: Final = 100
+_MOST_LOST_ACKS: Final = 4
+"""A round with more ACKs than this is taken never to lose them all."""
 _HANDSHAKE, _REQUEST, _REPLY = 2, 3, 5
 
 
@@ -41,23 +43,32 @@ def _even_share(solver: Solver, transfer: Transfer, prime: int) -> float:
 
 
 @cold_kernel
-def _retry_s(stream: int, loss: float, rto_s: float) -> float:
+def _retry_s(stream: int, loss: float, timeout_s: float) -> float:
     """The time spent on timeouts, which double, until an attempt gets through."""
     waited_s = 0.0
     for attempt in range(_MOST_RETRIES):
         if uniform(stream, attempt) >= loss:
             break
-        waited_s, rto_s = waited_s + rto_s, min(2 * rto_s, MAX_RTO_S)
+        waited_s, timeout_s = waited_s + timeout_s, min(2 * timeout_s, MAX_RTO_S)
     return waited_s
 
 
+@cold_kernel
+def rto_s(solver: Solver, rtt_s: float, sent_bytes: float) -> float:
+    """The first sample makes it three round trips, and each round takes a quarter off the margin."""
+    rounds = math.log2(1 + sent_bytes / solver.initial_window_bytes)
+    return max(solver.min_rto_s, rtt_s * (1 + 2 * 0.75**rounds))
+
+
 @inline_kernel
-def begin_leg(solver: Solver, sender: Sender, is_syn_lost: bool) -> None:
+def begin_leg(solver: Solver, sender: Sender, hazards: Hazards, is_syn_resent: bool) -> None:
     """Start the request or the reply."""
-    sender.window_bytes = solver.mss if is_syn_lost else solver.initial_window_bytes  # RFC 5681, 3.1
+    window_bytes = solver.mss if is_syn_resent else solver.initial_window_bytes  # RFC 5681, 3.1
+    sender.window_bytes = min(window_bytes, solver.receive_window_bytes)
     sender.round_end_bytes = sender.recover_bytes = sender.done_bytes
-    sender.threshold_bytes = sender.loss_at_bytes = math.inf
-    sender.drawn_loss = sender.burst_bytes = sender.spread_s = sender.repaired_s = 0.0
+    sender.threshold_bytes = math.inf
+    sender.loss_at_bytes = sender.done_bytes + hazards.overflow_bytes if hazards.overflow_bytes else math.inf
+    sender.drawn_loss = sender.burst_bytes = sender.spread_s = sender.repaired_s = sender.round_bytes = 0.0
 
 
 @kernel
@@ -65,22 +76,25 @@ def connect(
     solver: Solver, transfer: Transfer, rtt_s: float, out_passing: float, back_passing: float
 ) -> None:
     sender, loss, waited_s = transfer.sender, 1 - out_passing * back_passing, 0.0
+    transfer.is_answer_resent = rtt_s > INITIAL_RTO_S
     if transfer.size_bytes < math.inf:
         share = _even_share(solver, transfer, _HANDSHAKE) if loss else 1.0
         if share < loss:
             waited_s = INITIAL_RTO_S + _retry_s(
                 _next_stream(solver, transfer, sender), loss, 2 * INITIAL_RTO_S
             )
-            transfer.is_answer_lost = share >= 1 - out_passing
+            transfer.is_answer_resent |= share >= 1 - out_passing
+    is_syn_resent = waited_s + rtt_s > INITIAL_RTO_S or transfer.silent_since_s < sender.clock_s
     sender.clock_s += waited_s + rtt_s
     transfer.is_connected = True
-    begin_leg(solver, sender, waited_s > 0)
+    begin_leg(solver, sender, transfer.request, is_syn_resent)
+    transfer.rtt_s, transfer.flight_bytes = rtt_s, sender.window_bytes
 
 
 @inline_kernel
-def _slow_start_gain(solver: Solver) -> float:
-    """An ACK opens the window by one segment, however many it covers."""
-    return 1 / solver.segments_per_ack
+def _slow_start_gain(solver: Solver, sender: Sender, leg: Leg) -> float:
+    """An ACK that arrives opens the window by one segment, however many it covers."""
+    return leg.ack_passing / (solver.segments_per_ack if sender.round_bytes > solver.mss else 1.0)
 
 
 @cold_kernel
@@ -98,11 +112,41 @@ def _grow(solver: Solver, transfer: Transfer, sender: Sender, leg: Leg, sent_byt
     acked = min(sent_bytes, sender.done_bytes - sender.recover_bytes)
     window = float(sender.window_bytes)
     if acked > 0 and window < sender.threshold_bytes:
-        early = min(acked, (sender.threshold_bytes - window) * solver.segments_per_ack)
-        window, acked = window + early * _slow_start_gain(solver), acked - early
+        gain = _slow_start_gain(solver, sender, leg)
+        early = min(acked, (sender.threshold_bytes - window) / gain)
+        window, acked = window + early * gain, acked - early
     if acked > 0:
         window = math.sqrt(window * window + 2 * _avoidance_gain(transfer, leg) * solver.mss * acked)
     sender.window_bytes = min(window, solver.receive_window_bytes)
+
+
+@inline_kernel
+def reduce_window(solver: Solver, transfer: Transfer, sender: Sender, flight_bytes: float) -> None:
+    beta = CUBIC_BETA if transfer.is_cubic else RENO_BETA
+    sender.window_bytes = sender.threshold_bytes = max(beta * flight_bytes, 2 * solver.mss)
+
+
+@inline_kernel
+def restart(solver: Solver, sender: Sender) -> None:
+    """After a timeout."""
+    sender.window_bytes, sender.burst_bytes, sender.spread_s, sender.round_bytes = solver.mss, 0.0, 0.0, 0.0
+    sender.round_end_bytes = sender.recover_bytes = sender.done_bytes
+
+
+@cold_kernel
+def _risk_acks(solver: Solver, transfer: Transfer, sender: Sender, leg: Leg) -> None:
+    """A round has ended. If all its ACKs are lost, only a timeout moves the sender on."""
+    if sender.round_bytes == solver.mss and sender.threshold_bytes < math.inf:
+        return  # the round resent a segment, and `_lose` has waited for its ACK
+    acks = math.ceil(sender.round_bytes / (solver.mss * solver.segments_per_ack))
+    stream = _next_stream(solver, transfer, sender)
+    if uniform(stream, -1) < leg.random_ack_loss**acks:
+        wait_s = rto_s(solver, leg.rtt_s, sender.done_bytes - leg.first_byte)
+        unanswered = 1 - (1 - leg.random_loss) * (1 - leg.random_ack_loss)
+        sender.clock_s += wait_s + _retry_s(stream, unanswered, 2 * wait_s)
+        reduce_window(solver, transfer, sender, sender.round_bytes)
+        restart(solver, sender)
+        sender.window_bytes = 2 * solver.mss
 
 
 @cold_kernel
@@ -111,47 +155,49 @@ def _lose(solver: Solver, transfer: Transfer, sender: Sender, leg: Leg, at_bytes
     stream, window, rtt_s = _next_stream(solver, transfer, sender), float(sender.window_bytes), leg.rtt_s
     loss = leg.random_loss + leg.queue_loss * (1 - leg.random_loss)
     unanswered = 1 - (1 - loss) * leg.ack_passing
-    sent = at_bytes - leg.first_byte
-    # The first sample sets the timeout to three round trips, and each round takes a quarter off the margin.
-    rounds = math.log2(1 + sent / solver.initial_window_bytes)
-    rto_s = max(solver.min_rto_s, rtt_s * (1 + 2 * 0.75**rounds))
-    later = math.ceil((leg.last_byte - leg.first_byte) / leg.segment_bytes) - sent // leg.segment_bytes - 1
+    sent, hazards = at_bytes - leg.first_byte, transfer.reply if leg.first_byte else transfer.request
+    timeout_s = rto_s(solver, rtt_s, sent)
+    later = (leg.last_byte - leg.first_byte) / leg.segment_bytes - sent // leg.segment_bytes - 1
     # Each round, the rest of the window brings duplicate ACKs and lets as many new segments go (RFC 3042).
     others = max(window // solver.mss - 1, 0.0)
     repair_rounds = math.ceil(DUPLICATE_THRESHOLD / max(others, 1.0))
     is_stalled = uniform(stream, -1) >= (1 - unanswered**others) ** repair_rounds
-    if is_stalled or later < DUPLICATE_THRESHOLD:  # too few duplicate ACKs come
-        # The ACK of the segment before it restarts the timer.
-        wait_s = rtt_s * (sent >= leg.segment_bytes and not is_stalled) + rto_s
-        wait_s += _retry_s(stream, loss, 2 * rto_s)
+    if is_stalled or later <= DUPLICATE_THRESHOLD - 1:  # too few duplicate ACKs come
+        # The ACK of the segment before it restarts the timer. The last segment need only arrive.
+        wait_s = rtt_s * (sent >= leg.segment_bytes and not is_stalled) + timeout_s
+        wait_s += _retry_s(stream, unanswered if later > DUPLICATE_THRESHOLD - 1 else loss, 2 * timeout_s)
     else:
-        timeouts_s = _retry_s(stream, loss, rto_s)
+        # A larger window goes on meanwhile, and its ACKs stand in for one that is lost.
+        is_small = others <= DUPLICATE_THRESHOLD
+        timeouts_s = _retry_s(stream, unanswered if is_small else loss, timeout_s)
+        if hazards.is_repair_lost and sent == hazards.overflow_bytes:
+            timeouts_s = max(timeouts_s, timeout_s)
         wait_s = repair_rounds * rtt_s + DUPLICATE_THRESHOLD * leg.segment_bytes / leg.line + timeouts_s
-        is_stalled = timeouts_s > 0 and others <= DUPLICATE_THRESHOLD  # a larger window goes on meanwhile
+        is_stalled = timeouts_s > 0 and is_small
     sender.repaired_s = max(sender.repaired_s, at_s + wait_s)
     if at_bytes < sender.recover_bytes and not is_stalled:
         return
-    gain = 1 + _slow_start_gain(solver) * (window < sender.threshold_bytes)
+    gain = 1 + _slow_start_gain(solver, sender, leg) * (window < sender.threshold_bytes)
     sender.burst_bytes = min(gain * (at_bytes - sender.round_end_bytes + sender.round_bytes), window)
     sender.recover_bytes = at_bytes + window
-    beta = CUBIC_BETA if transfer.is_cubic else RENO_BETA
-    sender.window_bytes = sender.threshold_bytes = max(beta * window, 2 * solver.mss)
+    reduce_window(solver, transfer, sender, window)
     if is_stalled and sender.done_bytes < leg.last_byte:
         sender.clock_s = max(sender.clock_s, sender.repaired_s)
-        sender.window_bytes, sender.burst_bytes, sender.spread_s = solver.mss, 0.0, 0.0
-        sender.round_end_bytes = sender.recover_bytes = sender.done_bytes
+        restart(solver, sender)
 
 
 @cold_kernel
 def _draw_random_loss(solver: Solver, transfer: Transfer, sender: Sender, leg: Leg, skipped: int) -> None:
-    sender.drawn_loss, sender.loss_at_bytes = leg.random_loss, math.inf
-    if leg.random_loss > 0:
+    is_first = sender.done_bytes == leg.first_byte and not skipped
+    overflow_at_bytes = sender.loss_at_bytes if is_first else math.inf
+    sender.drawn_loss, sender.loss_at_bytes = leg.random_loss, overflow_at_bytes
+    if leg.random_loss > 0 and leg.last_byte < math.inf:
         share = uniform(_next_stream(solver, transfer, sender), 0)
-        if sender.done_bytes == leg.first_byte and not skipped:
+        if is_first:
             share = _even_share(solver, transfer, _REPLY if leg.first_byte else _REQUEST)
         spared = math.log1p(-share) / math.log1p(-leg.random_loss)
         segment = math.ceil((sender.done_bytes - leg.first_byte) / leg.segment_bytes) + skipped + spared // 1
-        sender.loss_at_bytes = leg.first_byte + segment * leg.segment_bytes
+        sender.loss_at_bytes = min(leg.first_byte + segment * leg.segment_bytes, overflow_at_bytes)
 
 
 @kernel
@@ -166,6 +212,13 @@ def _send_until(
     while sender.clock_s < end_s and sender.done_bytes < last_byte:
         done = sender.done_bytes
         if done >= sender.round_end_bytes:
+            if (
+                leg.random_ack_loss
+                and 0 < sender.round_bytes <= _MOST_LOST_ACKS * solver.mss * solver.segments_per_ack
+            ):
+                _risk_acks(solver, transfer, sender, leg)
+                sender.round_bytes = 0.0
+                continue
             segments = max(sender.window_bytes, sender.burst_bytes) / solver.mss
             sender.round_bytes = solver.mss * max(int(segments + 1e-3), 1)
             sender.round_end_bytes = done + sender.round_bytes
@@ -251,8 +304,9 @@ def send(
     trip after its first such loss, the sender follows the response function. Only one that `commits` suffers
     the loss itself.
     """
-    most = min(leg.line, solver.receive_window_bytes / leg.rtt_s * (1 - leg.queue_loss))
+    most = leg.line
     if transfer.size_bytes == math.inf:
+        most = min(most, solver.receive_window_bytes / leg.rtt_s * (1 - leg.queue_loss))
         loss = 1 - (1 - leg.queue_loss) * (1 - leg.random_loss)
         by_loss, is_held = _follow_mean(solver, transfer, sender, leg, end_s, most, loss)
         return by_loss, (is_held or most < leg.line * (1 - leg.queue_loss)) / leg.rtt_s
@@ -268,7 +322,8 @@ def send(
             if by_loss and commits:  # it has answered the loss already
                 sender.recover_bytes = max(sender.recover_bytes, sender.done_bytes)
         if commits:
+            solver.overflows += 1
             _lose(solver, transfer, sender, leg, last_byte, lost_s)
             if sender.done_bytes >= leg.last_byte:
                 _risk_tail(solver, transfer, sender, leg, last_byte)
-    return by_loss, (is_held or most < leg.line * (1 - leg.queue_loss)) / leg.rtt_s
+    return by_loss, is_held / leg.rtt_s

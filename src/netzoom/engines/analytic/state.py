@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from netzoom.compiled import Bundle, Column, Float, Float32, Int, Int16, Int32, Part, Record, inline_kernel
+from netzoom.compiled.heap import Heap
 from netzoom.compiled.machine import prefetch
 from netzoom.engines.analytic.heuristics import Heuristics
 from netzoom.formulas.queueing import Queue
@@ -78,6 +79,17 @@ class Fill(Record):
     padding: Annotated[NDArray[Any], (np.float64, 2)]  # to whole cache lines
 
 
+class Crowd(Record):
+    """The transfers that a link has not yet had time for, if each brought all its bytes as it started."""
+
+    at_s: float
+    work_s: float
+    square_s2: Float32  # the sum of the squares of their work
+    lost_s: Float32  # the sending time of what their slow starts overflow
+    shed_s: Float32  # the part of that which has passed in this step
+    step_loss: Float32  # the chance that a simulated packet meets an overflow in this step
+
+
 class LinkTotals(Record):
     bits: float
     offered: float
@@ -135,10 +147,22 @@ class Leg(Record):
     random_loss: float
     queue_loss: float
     ack_passing: float
+    random_ack_loss: float
+
+
+class Hazards(Record):
+    """What a request or a reply met in the crowds on its path."""
+
+    slowdown: Float32  # the sending time that it waits for others, as a share of its own
+    loss: Float32  # to the overflows of others
+    overflow_bytes: Float32  # sent before its slow start overflows a queue; 0 if it does not
+    is_repair_lost: Int32  # what it resends after that is lost too
 
 
 class Transfer(Record):
     sender: Sender
+    request: Hazards
+    reply: Hazards
     size_bytes: float
     reply_bytes: float
     stop_s: float
@@ -147,12 +171,16 @@ class Transfer(Record):
     written_step: Int32
     profile_step: Int32
     segment_bytes: float
-    flow: int
+    silent_since_s: float
+    rtt_s: Float32  # this and the next are as it last sent
+    flight_bytes: Float32
+    flow: Int32
     route: Int32
     return_route: Int32
     is_cubic: bool
     is_connected: bool
-    is_answer_lost: bool  # the SYN-ACK was, so the reply starts with a window of one segment
+    is_answer_resent: bool  # the SYN-ACK was, so the reply starts with a window of one segment
+    is_silent: bool  # it found no working path, and has not yet tried again with success
     is_load: bool  # otherwise it is followed only for the flows that wait for it
 
 
@@ -195,6 +223,7 @@ class Solver(Bundle):
     link_words = Column(np.int64)
     """The memory of `links`, to prefetch a record's second cache line."""
     fills = Column(Fill)
+    crowds = Column(Crowd)
     link_totals = Column(LinkTotals)
     link_rates = Column(LinkTotals)
     """What a second of the latest step adds to the totals of a busy link."""
@@ -233,6 +262,8 @@ class Solver(Bundle):
     """Those with a fixed start come first, in order."""
     listed_transfers = Int()
     begun_transfers = Int()
+    released = Part(Heap)
+    """The others, once their start is known and until they begin."""
     active_transfers = Column(np.int32)
     active_transfer_count = Int()
     finished = Column(np.int64)
@@ -251,6 +282,8 @@ class Solver(Bundle):
     steps = Int()
     rounds = Int()
     path_updates = Int()
+    overflows = Float()
+    """How many times a full queue is expected to have cost a transfer segments."""
     worst_residual = Float()
     """Over the steps that ran out of rounds, the most by which a link's load was off."""
 

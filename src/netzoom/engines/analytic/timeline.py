@@ -44,6 +44,11 @@ def _default_step_s(model: Model, is_fine: bool, has_packets: bool) -> float:
     step_s = float(
         np.clip(by_size_s if has_packets else max(by_size_s, _least_step_s(model)), *heuristics.FINE_STEP_S)
     )
+    if duration_s / heuristics.FINE_STEPS[1] > 2 * heuristics.FINE_STEP_S[1]:
+        note(
+            f"A run this long takes analytical steps of {duration_s / heuristics.FINE_STEPS[1]:.3g} s, which "
+            "hide shorter spells of congestion; see analytic.step."
+        )
     return duration_s / int(np.clip(round(duration_s / step_s), *heuristics.FINE_STEPS))
 
 

@@ -7,7 +7,10 @@ start, and take no part in the fixed point, which is what keeps a large backgrou
 import math
 
 from netzoom.compiled import inline_kernel, kernel
+from netzoom.compiled.heap import FAR, pop, push
 from netzoom.compiled.machine import copy_record, prefetch
+from netzoom.engines.analytic.crowds import join_crowds
+from netzoom.engines.analytic.outages import fall_silent, try_again
 from netzoom.engines.analytic.sender import begin_leg, connect, send
 from netzoom.engines.analytic.state import Solver, Transfer, account
 from netzoom.engines.analytic.tcp_paths import (
@@ -57,6 +60,8 @@ def _run(
         sender = solver.trial[0]
         copy_record(sender, transfer.sender)
     if not (transfer.is_connected and out[PASSING] > 0 and back[PASSING] > 0):
+        if commits and not transfer.is_silent:
+            fall_silent(solver, transfer)
         sender.clock_s = until_s
         return False
     size, total = transfer.size_bytes, transfer.size_bytes + transfer.reply_bytes
@@ -69,14 +74,19 @@ def _run(
             sender.clock_s = end_s
             break
         leg.first_byte, leg.last_byte = (size, total) if is_reply else (0.0, size)
-        leg.segment_bytes = min(
-            leg.last_byte - leg.first_byte, solver.mss if is_reply else transfer.segment_bytes
-        )
+        hazards = transfer.reply if is_reply else transfer.request
+        leg.segment_bytes = min(leg.last_byte - leg.first_byte, solver.mss)
+        # Small writes leave one by one only while the path keeps up with them.
+        if supply * (8 + HEADER_BITS / transfer.segment_bytes) * data[SLOWEST_S_PER_BIT] < 1:
+            leg.segment_bytes = min(leg.segment_bytes, transfer.segment_bytes)
         segment_bits = 8 * leg.segment_bytes
         leg.rtt_s = _empty_rtt_s(out, back) + segment_bits * data[S_PER_BIT]
         line = solver.mss / ((8 * solver.mss + HEADER_BITS) * data[SLOWEST_S_PER_BIT])
+        line /= 1 + hazards.slowdown
         leg.line, leg.ack_passing = min(line * data[PASSING], supply), acks[PASSING]
-        leg.random_loss, leg.queue_loss = 1 - data[ADMITTED], 1 - data[PASSING] / data[ADMITTED]
+        leg.random_loss = 1 - data[ADMITTED] * (1 - hazards.loss)
+        leg.queue_loss = 1 - data[PASSING] / data[ADMITTED]
+        leg.random_ack_loss = 1 - acks[ADMITTED] if total < math.inf else 0.0
         by_loss, by_delay = send(solver, transfer, sender, leg, end_s, commits)
         bits = 8 * (sender.done_bytes - done) / data[PASSING]
         delay_s = data[DELAY_S] + (segment_bits + HEADER_BITS) * data[S_PER_BIT]
@@ -87,7 +97,7 @@ def _run(
             by_loss = by_delay = 0.0
             sender.clock_s = max(sender.clock_s - sender.spread_s, sender.repaired_s)
             sender.clock_s += sender.lead_s + data[BACKLOG_S]
-            begin_leg(solver, sender, transfer.is_answer_lost)
+            begin_leg(solver, sender, transfer.reply, transfer.is_answer_resent)
         if counts_as != NO_LOAD and transfer.is_load:
             packets = bits / segment_bits
             answers = packets * data[PASSING] / solver.segments_per_ack
@@ -95,6 +105,7 @@ def _run(
             offer(solver, data[FIRST_HOP], wire_bits, packets, by_loss, by_delay, counts_as)
             offer(solver, acks[FIRST_HOP], answers * HEADER_BITS, answers, 0.0, 0.0, counts_as)
         if commits:
+            transfer.rtt_s, transfer.flight_bytes = leg.rtt_s, min(sender.window_bytes, leg.line * leg.rtt_s)
             account(solver, transfer.flow, bits, data[PASSING], data[BACKLOG_S], delay_s, data[VARIANCE])
     return sender.done_bytes >= total
 
@@ -131,6 +142,11 @@ def _lossless_s(solver: Solver, transfer: Transfer, out: Path, back: Path) -> fl
 
 
 @kernel
+def _has_path(solver: Solver, transfer: Transfer) -> bool:
+    return survey(solver, transfer.route)[PASSING] > 0 and survey(solver, transfer.return_route)[PASSING] > 0
+
+
+@kernel
 def _begin(solver: Solver, transfer: Transfer) -> bool:
     """Connect, and settle the transfer if it is brief. Return whether that was its end."""
     out, back = survey(solver, transfer.route), survey(solver, transfer.return_route)
@@ -138,10 +154,17 @@ def _begin(solver: Solver, transfer: Transfer) -> bool:
         return False
     step_s = solver.to_s - solver.from_s
     until_s = min(transfer.sender.clock_s + solver.heuristics.longest_brief_s, solver.horizon_s)
-    connect(solver, transfer, _empty_rtt_s(out, back), out[PASSING], back[PASSING])
+    rtt_s, out_passing, back_passing = _empty_rtt_s(out, back), out[PASSING], back[PASSING]
+    if transfer.is_load and not transfer.plain_bps:
+        out_passing *= join_crowds(solver, transfer, transfer.request, out, transfer.size_bytes, rtt_s)
+        if transfer.reply_bytes:
+            back_passing *= join_crowds(solver, transfer, transfer.reply, back, transfer.reply_bytes, rtt_s)
+    connect(solver, transfer, rtt_s, out_passing, back_passing)
     bits_per_byte = 8 + HEADER_BITS / solver.mss
     fits_out = transfer.size_bytes * bits_per_byte < out[SPARE_BPS] * step_s
     fits = fits_out and transfer.reply_bytes * bits_per_byte < back[SPARE_BPS] * step_s
+    if not fits:  # it shares its links through the fixed point
+        transfer.request.slowdown = transfer.reply.slowdown = 0.0
     if (
         fits
         and not transfer.plain_bps
@@ -191,36 +214,56 @@ def _finish(solver: Solver, transfer: Transfer) -> None:
             later.start_s = dependencies.earliest_s[successor]
             if later.transfer >= 0:
                 solver.transfers[later.transfer].sender.clock_s = later.start_s
-                solver.active_transfers[solver.active_transfer_count] = later.transfer
-                solver.active_transfer_count += 1
+                share_of_run = min(later.start_s / solver.ends_s[len(solver.ends_s) - 1], 1.0)
+                push(solver.released, int(share_of_run * FAR), later.transfer)
+
+
+@inline_kernel
+def _next_release_s(solver: Solver) -> float:
+    released = solver.released
+    return solver.transfers[released.entries[1].item].sender.clock_s if released.size else math.inf
+
+
+@inline_kernel
+def _take_next_to_start(solver: Solver) -> int:
+    """The transfer that starts first in the rest of this step, or -1."""
+    transfers, number, last = solver.transfers, solver.begun_transfers, solver.listed_transfers - 1
+    listed_s, release_s = (
+        transfers[number].sender.clock_s if number <= last else math.inf,
+        _next_release_s(solver),
+    )
+    if min(listed_s, release_s) >= solver.to_s:
+        return -1
+    if release_s < listed_s:
+        return pop(solver.released)
+    # Each prefetch reads what the one further ahead has loaded, starting from the transfer's record.
+    prefetch(transfers, min(number + 12, last))
+    _prefetch_routes(
+        solver,
+        transfers[min(number + 6, last)],
+        transfers[min(number + 3, last)],
+        transfers[min(number + 1, last)],
+    )
+    solver.begun_transfers += 1
+    return number
 
 
 @kernel
 def open_transfers(solver: Solver) -> None:
     """Begin a step: settle the brief transfers that start in it, and leave the others active."""
-    transfers, active = solver.transfers, solver.active_transfers
-    while (
-        solver.begun_transfers < solver.listed_transfers
-        and transfers[solver.begun_transfers].sender.clock_s < solver.to_s
-    ):
-        active[solver.active_transfer_count] = solver.begun_transfers
-        solver.active_transfer_count += 1
-        solver.begun_transfers += 1
-    index = kept = solver.finished_count = 0
-    while index < solver.active_transfer_count:
-        last, transfer = solver.active_transfer_count - 1, transfers[active[index]]
-        # Each prefetch reads what the one further ahead has loaded, starting from the transfer's record.
-        prefetch(transfers, active[min(index + 12, last)])
-        _prefetch_routes(
-            solver,
-            transfers[active[min(index + 6, last)]],
-            transfers[active[min(index + 3, last)]],
-            transfers[active[min(index + 1, last)]],
-        )
+    active, index, kept = solver.active_transfers, 0, 0
+    solver.finished_count = 0
+    while True:
+        number = active[index] if index < solver.active_transfer_count else _take_next_to_start(solver)
+        if number < 0:
+            break
+        transfer = solver.transfers[number]
+        if transfer.is_silent and _has_path(solver, transfer):
+            try_again(solver, transfer)
         if not transfer.is_connected and transfer.sender.clock_s < solver.to_s and _begin(solver, transfer):
             _finish(solver, transfer)
         else:
-            active[kept] = active[index]
+            active[kept] = number
             kept += 1
         index += 1
     solver.active_transfer_count = kept
@@ -231,16 +274,17 @@ def account_transfers(solver: Solver) -> None:
     """End a step. Transfers released within it run at once, and unless brief are load in the next."""
     active, offered_count = solver.active_transfers, solver.active_transfer_count
     index = kept = 0
-    while index < solver.active_transfer_count:
-        transfer = solver.transfers[active[index]]
-        if index >= offered_count and transfer.sender.clock_s < solver.to_s:
+    while index < offered_count or _next_release_s(solver) < solver.to_s:
+        number = active[index] if index < offered_count else pop(solver.released)
+        transfer = solver.transfers[number]
+        if index >= offered_count:
             _begin(solver, transfer)
         _run_to_step_end(solver, transfer, ELASTIC if index < offered_count else LATE, _COMMIT)
         total = transfer.size_bytes + transfer.reply_bytes
         if transfer.sender.done_bytes >= total and total < math.inf:
             _finish(solver, transfer)
         elif transfer.stop_s > solver.to_s:
-            active[kept] = active[index]
+            active[kept] = number
             kept += 1
         index += 1
     solver.active_transfer_count = kept

@@ -5,10 +5,12 @@ from numpy.typing import NDArray
 
 from netzoom.compiled import zeros
 from netzoom.compiled.hooks import compile_for
+from netzoom.engines.analytic.crowds import close_crowds
 from netzoom.engines.analytic.load import LoadModel
 from netzoom.engines.hybrid.division import divide
+from netzoom.engines.hybrid.feedback import Overdraft, charge_overdrafts, feed_back
 from netzoom.engines.hybrid.heuristics import HEURISTICS
-from netzoom.engines.hybrid.hook import Cloud, Traffic, Window, cross_cloud, feed_back, slide_windows
+from netzoom.engines.hybrid.hook import Cloud, Traffic, Window, cross_cloud, slide_windows
 from netzoom.engines.packet.api import (
     SPARE,
     HeldDelays,
@@ -39,6 +41,9 @@ class Clouds(PlugIn):
         self._load = LoadModel(self.model, self._is_load)
         self._traffic, self._is_notable = zeros(link_count, Traffic), zeros(link_count, np.bool_)
         compile_for(feed_back, self._load.solver, self._traffic, self._is_notable)
+        self._overdrafts = zeros(link_count, Overdraft)
+        compile_for(charge_overdrafts, self._load.solver, self._traffic, self._overdrafts)
+        compile_for(close_crowds, self._load.solver)
         earlier, later = flows.after.T
         self._releases_packets = np.zeros(len(flows), np.bool_)
         self._releases_packets[earlier[self._is_load[earlier] & ~self._is_load[later]]] = True
@@ -83,6 +88,7 @@ class Clouds(PlugIn):
                 return NEVER
             self._feed_back(now_ps)
             load.solve_next_step()
+            close_crowds(solver)
             finished = solver.finished[: solver.finished_count]
             for flow in finished[self._releases_packets[finished]].tolist():
                 self._release(flow, max(to_ps(solver.flows["finish_s"][flow]), now_ps + 1))
@@ -92,6 +98,7 @@ class Clouds(PlugIn):
         for _, cloud in self._clouds:
             slide_windows(cloud, now_ps)
         traffic = self._traffic
+        charge_overdrafts(self._load.solver, traffic, self._overdrafts)
         if rank_count() > 1:
             traffic = traffic.copy()
             for name in ("bps", "pps"):

@@ -12,7 +12,6 @@ from netzoom.compiled import (
     Int32,
     Part,
     Record,
-    Records,
     inline_kernel,
     kernel,
 )
@@ -20,7 +19,7 @@ from netzoom.compiled.heap import heap_kernels
 from netzoom.compiled.machine import prefetch
 from netzoom.compiled.random import mix, uniform
 from netzoom.engines.analytic.filling import END_WAIT_S, RAMP_SHARE, course
-from netzoom.engines.analytic.state import Link, Solver, background, make_busy, prefetch_link
+from netzoom.engines.analytic.state import Link, Solver, background, prefetch_link
 from netzoom.engines.hybrid.heuristics import Heuristics
 from netzoom.engines.packet.api import (
     SPARE,
@@ -43,13 +42,13 @@ from netzoom.topology.delay_domains import sample_crossing_s
 from netzoom.workload.protocols import TCP
 
 # Rates are whole numbers of these parts, so that what a packet adds is taken away exactly.
-_PARTS = 4096.0
+PARTS = 4096.0
 _SHORTEST_WINDOW_S = 1e-5  # as for `hybrid.window`; it keeps `Counted.pps` within 32 bits
 _ROUNDING_PACKETS = 1e-3
 
 
 class Traffic(Record):
-    bps: int  # of the packets in the windows of all paths across the link, in _PARTS
+    bps: int  # of the packets in the windows of all paths across the link, in PARTS
     pps: int
     backlog_s: float  # the sending time of the packets that the link's spare rate has not yet cleared
     backlog_at_s: float
@@ -67,7 +66,7 @@ class Counted(Record):
     first_hop: Int32
     end_hop: Int32
     wire_bytes: Int32
-    pps: Int32  # what it added, in _PARTS
+    pps: Int32  # what it added, in PARTS
 
 
 class Window(Bundle):
@@ -160,12 +159,16 @@ def _waits(
     number: int,
     bps: float,
     sending_s: float,
+    own_s: float,
     now_s: float,
     draw: int,
     held_draw: int,
     position: int,
 ) -> tuple[bool, float, float]:
-    """Whether the queue is full, and the waits for a fresh draw and for the held one."""
+    """Whether the queue is full, and the waits for a fresh draw and for the held one.
+
+    `own_s` is the backlog of simulated packets that this one finds.
+    """
     solver, queue, link = cloud.solver, cloud.queue, cloud.solver.links[number]
     load = bps * link.admitted * link.s_per_bit
     fate, drawn, held = (
@@ -183,20 +186,21 @@ def _waits(
     fill, step_s = solver.fills[number], solver.to_s - solver.from_s
     ahead = course(queue, fill, load, sending_s, step_s, solver.heuristics.instant_share)
     ramp_s, steady_s = ahead[RAMP_SHARE] * step_s, queue.mean_wait * sending_s
-    if now_s - solver.from_s >= ramp_s:
-        return fate < queue.loss, drawn_s, held_s
-    mean_s = fill.start_wait_s + (ahead[END_WAIT_S] - fill.start_wait_s) * (now_s - solver.from_s) / ramp_s
+    mean_s, start_loss = steady_s, fill.start_loss
+    since_s = now_s - solver.from_s
+    if since_s < ramp_s:
+        mean_s = fill.start_wait_s + (ahead[END_WAIT_S] - fill.start_wait_s) * since_s / ramp_s
+    # Load that the solver did not foresee may have only just begun, and has added no more than its backlog.
+    longest_s = max(fill.start_wait_s, fill.end_wait_s) + own_s + sending_s
+    if load > 1 and mean_s > longest_s:
+        mean_s, start_loss = longest_s, max(fill.start_loss, fill.end_loss)
     if mean_s < steady_s:
-        return (
-            fate < min(queue.loss, fill.start_loss),
-            drawn_s * mean_s / steady_s,
-            held_s * mean_s / steady_s,
-        )
+        return fate < min(queue.loss, start_loss), drawn_s * mean_s / steady_s, held_s * mean_s / steady_s
     return fate < queue.loss, drawn_s + mean_s - steady_s, held_s + mean_s - steady_s
 
 
 @inline_kernel
-def _drain_backlog(link: Link, traffic: Traffic, background_bps: float, now_s: float) -> float:
+def drain_backlog(link: Link, traffic: Traffic, background_bps: float, now_s: float) -> float:
     """Bring the backlog of simulated packets up to now, and return the speed at which it drains.
 
     A mean load cannot tell that they came at once. They get the capacity that the background leaves, or the
@@ -238,7 +242,7 @@ def cross_cloud(cloud: Cloud, sim: SimState, event: Event) -> int:
         cloud.held_delays, sim.calendar, end_of(event.key), event.action, now_ps, draw
     )
     window_s = _window_s(cloud, hops, first, end)
-    own_pps = int(_PARTS / window_s + 1)
+    own_pps = int(PARTS / window_s + 1)
     now_s, fixed_s, drawn_s, held_s, backlog_s = now_ps / PS_PER_S, 0.0, 0.0, 0.0, 0.0
     for hop in range(first, end):
         # A hop has three random numbers: for a domain's delay, for the packet's fate and for its wait.
@@ -248,16 +252,19 @@ def cross_cloud(cloud: Cloud, sim: SimState, event: Event) -> int:
             drawn_s += sample_crossing_s(domains, hops[hop - 1], number, uniform(draw, position))
             held_s += sample_crossing_s(domains, hops[hop - 1], number, uniform(held_delay.draw, position))
         background_bps, background_pps = background(cloud.solver, link)
-        bps, pps = background_bps + traffic.bps / _PARTS, background_pps + traffic.pps / _PARTS
+        bps, pps = background_bps + traffic.bps / PARTS, background_pps + traffic.pps / PARTS
         sending_s = (bps / pps if pps > 0 else bits) * link.s_per_bit
         traffic.bps += bits * own_pps
         traffic.pps += own_pps
-        if traffic.bps > link.quiet_bps * _PARTS:
+        if traffic.bps > link.quiet_bps * PARTS:
             cloud.is_notable[number] = True
+        speed = drain_backlog(link, traffic, background_bps, now_s)
+        own_s = max(traffic.backlog_s - speed * backlog_s, 0.0)
         is_full, wait_s, held_wait_s = _waits(
-            cloud, number, bps, sending_s, now_s, draw, held_delay.draw, position
+            cloud, number, bps, sending_s, own_s, now_s, draw, held_delay.draw, position
         )
-        speed = _drain_backlog(link, traffic, background_bps, now_s)
+        if link.is_busy:
+            is_full |= uniform(draw, -2 - position) < cloud.solver.crowds[number].step_loss
         is_lost = cloud.has_faulty_links != 0 and not survives_entry(sim, number, event)
         if is_lost or _is_dropped(link, traffic, speed * backlog_s, is_full):
             _remember(cloud, sim, event, hop + 1, window_s, own_pps)
@@ -283,15 +290,3 @@ def cross_cloud(cloud: Cloud, sim: SimState, event: Event) -> int:
         )
     schedule(sim.calendar, min(leave_ps, NEVER), event.key, hops[end], end, event.packet, event.wire_bytes)
     return 1
-
-
-@kernel
-def feed_back(solver: Solver, traffic: Records[Traffic], is_notable: NDArray[np.bool_]) -> None:
-    """Make the estimates of the packets' load part of the background's next step."""
-    for number in range(len(is_notable)):
-        if is_notable[number]:
-            is_notable[number] = False
-            make_busy(solver, solver.links[number], number)
-    for index in range(solver.busy_count):
-        link, estimate = solver.links[solver.busy[index]], traffic[solver.busy[index]]
-        link.outside_bps, link.outside_pps = estimate.bps / _PARTS, estimate.pps / _PARTS
