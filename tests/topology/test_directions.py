@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from netzoom import InputError
+from netzoom import InputError, load_scenario
 from netzoom.support.errors import collected_notes
 from netzoom.topology.export import as_networkx, write_topology
 from netzoom.topology.facts import topology_facts
@@ -55,6 +55,11 @@ def test_slips_in_reverse_values_are_named(tmp_path):
     (file := tmp_path / "links.csv").write_text("a,b,reverse_bandwith\nhome,isp,5\n")
     with pytest.raises(InputError, match="did you mean 'reverse_bandwidth'"):
         build(file=file)
+    file.write_text("a,b,bandwidth,bandwidth_reverse\nhome,isp,5Mbps,9Mbps\n")
+    with pytest.raises(InputError, match="did you mean 'reverse_bandwidth'"):
+        build(file=file)
+    with pytest.raises(InputError, match="reverse_delay: the defaults hold for both directions"):
+        load_scenario({"duration": 1, "topology": {"links": [LINE], "reverse_delay": "1ms"}})
     file.write_text("a,b,reverse_loss\nhome,isp,2\n")
     with pytest.raises(InputError, match="line 2, column reverse_loss"):
         build(file=file)
@@ -108,6 +113,7 @@ def row(a, b, **values):
             2,
             "two parallel links",
         ),
+        ({"links": [row("isp", "home"), row("home", "isp", queue=9)]}, (1000, 1000), 2, "two parallel links"),
         (
             {"graph": nx.DiGraph([("home", "isp", BOTH), ("isp", "home", {"bandwidth": 5e7})])},
             (10, 50),

@@ -39,7 +39,8 @@ _CONTENTS = {
 def _likely_meaning(name: str, absent: Sequence[str]) -> str | None:
     words = set(name.split("_"))
     # Or average_delay would pass for a slip of reverse_delay.
-    absent = [column for column in absent if column.startswith("reverse_") == name.startswith("rev")]
+    is_reverse = name.startswith("rev") or not words.isdisjoint({"reverse", "rev"})
+    absent = [column for column in absent if column.startswith("reverse_") == is_reverse]
     for column in absent:
         key = column.removeprefix("reverse_")
         if words & {key, *_OTHER_WORDS.get(key, ())} or name.startswith(column):

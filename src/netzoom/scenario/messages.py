@@ -7,7 +7,7 @@ from typing import Any, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
 
-from netzoom.scenario.topology import LinkChange
+from netzoom.scenario.topology import HostsSection, LinkChange
 from netzoom.support.errors import SettingError, suggestion
 
 # The first pattern found in the offending line gives the remedy.
@@ -93,6 +93,12 @@ def explain_misplaced(error: SettingError, scenario: type[BaseModel]) -> Setting
     if table.startswith("event.") and name in LinkChange.model_fields:
         return SettingError(
             error.key, f"an event cannot change a link's {name}; set that in [[link]], for the whole run"
+        )
+    if table == "topology" and name.startswith("reverse_") and name in HostsSection.model_fields:
+        return SettingError(
+            error.key,
+            "the defaults hold for both directions; give it in [[link]], an inline link, links.csv or "
+            "[topology.hosts]",
         )
     homes = [f"{heading} (for {scope})" for heading, scope, keys in _tables(scenario) if name in keys]
     if table and name in scenario.model_fields:

@@ -33,6 +33,12 @@ def _clash(topology: Topology, links: NDArray[Any], others: NDArray[Any]) -> NDA
     return np.logical_or.reduce([(own >= 0) & (other >= 0) & (own != other) for own, other in pairs])
 
 
+def _only_one_gives(topology: Topology, links: NDArray[Any], others: NDArray[Any]) -> NDArray[np.bool_]:
+    """Whether one of the two has a value that the other leaves to the defaults."""
+    given = (getattr(topology, name) >= 0 for name in KEY_OF_COLUMN)
+    return np.logical_or.reduce([is_given[links] != is_given[others] for is_given in given])
+
+
 def _joined(topology: Topology, there: _Rows, back: _Rows) -> Topology:
     kept = np.ones(topology.link_count, np.bool_)
     kept[back] = kept[back ^ 1] = False
@@ -82,7 +88,8 @@ def with_clashing_rows_settled(topology: Topology, place: object) -> Topology:
     for column in _ROUTED_BY:
         own, other = getattr(topology, column)[there ^ 1], getattr(topology, column)[back]
         are_one &= (own == other) | (np.isnan(own) & np.isnan(other))
-    if (parallel := there[clashes & ~are_one]).size:
+    differ = clashes | _only_one_gives(topology, there ^ 1, back) | _only_one_gives(topology, there, back ^ 1)
+    if (parallel := there[differ & ~are_one]).size:
         note(
             f"{place}: {_first_of(topology, parallel)} differ, and are two parallel links that each serve "
             f"both ways. For one link, give one row with {REVERSE}delay and the like; for two, name the "
