@@ -14,9 +14,10 @@ from netzoom.scenario.schema import Scenario
 from netzoom.scenario.tcp import CONGESTION_CONTROLS
 from netzoom.support.errors import SettingError, note
 from netzoom.topology.build import build_topology
-from netzoom.topology.graph import Topology
+from netzoom.topology.graph import FIFO, Topology
 from netzoom.topology.impairments import impairments
 from netzoom.workload.build import build_workload
+from netzoom.workload.classes import Classes
 from netzoom.workload.expansion import Workload
 from netzoom.workload.flows import SCENARIO_CONGESTION, Flows
 from netzoom.workload.protocols import TCP
@@ -71,6 +72,15 @@ class Model:
             unsteady |= (self.impairments["jitter"] > 0) | (self.impairments["burst_length"] > 0)
         unsteady[self.link_timeline.varying] = True
         return unsteady
+
+    @cached_property
+    def classes(self) -> Classes:
+        return Classes.of(self.scenario)
+
+    @cached_property
+    def is_scheduled(self) -> NDArray[np.bool_]:
+        """By link: whether it keeps traffic classes apart."""
+        return (self.topology.scheduler > FIFO) & (len(self.classes) > 1)
 
     @cached_property
     def congestion(self) -> NDArray[np.int8]:

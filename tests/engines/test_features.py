@@ -18,6 +18,7 @@ def flows(*rows):
     return {"traffic": [{"kind": "trace", "flows": list(rows)}]}
 
 
+CLASSES = {"traffic_class": [{"name": "gold"}]} | flows(TRANSFER | {"class": "gold"}, STREAM | {"id": "g"})
 USES = {
     "transfers": {},
     "unlimited_tcp": flows({"src": "a", "dst": "d"}),
@@ -42,6 +43,8 @@ USES = {
     "delivery_traces": {"link": [{"link": ["b", "c"], "trace": "deliveries.txt"}]},
     "aqm": {"topology.discipline": "codel"},
     "ecn": {"topology.ecn": True},
+    "priorities": CLASSES | {"topology.scheduler": "priority"},
+    "class_weights": CLASSES | {"topology.scheduler": "weighted"},
     "route_changes": {"event": [{"at": 1.5, "link": ["b", "c"], "state": "down"}]},
     "domains": {"domain": [{"node": "b", "delays": "delays.csv"}]},
     "hybrid": {"hybrid.focus": ["a"]},

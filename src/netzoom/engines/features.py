@@ -9,7 +9,7 @@ import numpy as np
 from netzoom.model import Model
 from netzoom.scenario.tcp import CONGESTION_CONTROLS
 from netzoom.scenario.topology import TopologySection
-from netzoom.topology.graph import DROPTAIL
+from netzoom.topology.graph import DROPTAIL, PRIORITY, WEIGHTED
 from netzoom.workload.flows import SCENARIO_CONGESTION
 from netzoom.workload.protocols import NO_PROFILE, TCP, UNLIMITED
 
@@ -41,6 +41,10 @@ def _sets_queues(model: Model) -> bool:
 
 def _anywhere(column: str) -> Callable[[Model], bool]:
     return lambda m: bool(getattr(m.topology, column).any() or m.link_timeline.steps[column].any())
+
+
+def _schedules_by(scheduler: int) -> Callable[[Model], bool]:
+    return lambda m: len(m.classes) > 1 and bool((m.topology.scheduler == scheduler).any())
 
 
 def _changes_routes(model: Model) -> bool:
@@ -82,6 +86,8 @@ FEATURES = {
     ),
     "aqm": Feature("RED, CoDel and FQ-CoDel", lambda m: bool((m.topology.discipline != DROPTAIL).any())),
     "ecn": Feature("ECN marks", lambda m: bool(m.topology.ecn.any())),
+    "priorities": Feature("strict priority among traffic classes", _schedules_by(PRIORITY)),
+    "class_weights": Feature("weights among traffic classes", _schedules_by(WEIGHTED)),
     "route_changes": Feature("link failures and route changes", _changes_routes),
     "domains": Feature("domains with measured delay", lambda m: bool(m.scenario.domain)),
     "hybrid": Feature("[hybrid] clouds and focus", lambda m: m.scenario.hybrid is not None),
@@ -90,4 +96,5 @@ FEATURES = {
 PACKET_LEVEL_LINK_FEATURES = frozenset({"queue_units", "burst_loss", "jitter"})
 """Without them a link keeps its mean delay, its mean loss, and a queue of as many full-sized packets."""
 UNSTEADY_FEATURES = PACKET_LEVEL_LINK_FEATURES | {"link_changes", "delivery_traces"}
+CLASS_FEATURES = frozenset({"priorities", "class_weights"})
 PARALLEL_FEATURES = {"workers": "more than one worker", "mpi": "MPI ranks"}

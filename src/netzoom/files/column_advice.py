@@ -17,6 +17,7 @@ _OTHER_WORDS = {
     "size": {"bytes", "length", "volume"},
     "rate": {"bandwidth", "bitrate"},
     "congestion": {"cc"},
+    "class": {"priority", "dscp", "qos"},
 }
 # A similar name may stand for another quantity, so advice to rename says what the values must be.
 _CONTENTS = {

@@ -85,7 +85,7 @@ def legend(ax: Axes, handles: list[Any], names: list[str], title: str | None = N
 
 def formatter(metric: str) -> Callable[..., str]:
     """Shows a metric's values with its unit; it also serves as a tick formatter."""
-    name = metric.split(".")[-1 if metric.startswith("scaled_loads.") else 0]
+    name = metric.split(".")[{"scaled_loads": -1, "classes": 2}.get(metric.partition(".")[0], 0)]
     if name.endswith(("utilization", "ratio", "loss")):
         return lambda value, _=None: f"{100 * value:.4g}%"
     if unit := _UNITS.get(name):

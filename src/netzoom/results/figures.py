@@ -12,7 +12,7 @@ def completion_times(flows: pl.DataFrame) -> pl.Series:
     return (flows["finish"] - flows["start"]).drop_nulls()
 
 
-def headline_figures(flows: pl.DataFrame, links: pl.DataFrame, elapsed_s: float) -> dict[str, Any]:
+def flow_figures(flows: pl.DataFrame, elapsed_s: float) -> dict[str, Any]:
     return {
         "flows": len(flows),
         "transfers": flows["size"].count(),
@@ -22,5 +22,9 @@ def headline_figures(flows: pl.DataFrame, links: pl.DataFrame, elapsed_s: float)
         "goodput": 8 * float(flows["bytes_delivered"].cast(pl.Float64).sum()) / elapsed_s
         if elapsed_s
         else 0.0,
-        "packets_dropped": links["packets_dropped"].sum() if links["packets_dropped"].count() else None,
     }
+
+
+def headline_figures(flows: pl.DataFrame, links: pl.DataFrame, elapsed_s: float) -> dict[str, Any]:
+    dropped = links["packets_dropped"]
+    return flow_figures(flows, elapsed_s) | {"packets_dropped": dropped.sum() if dropped.count() else None}

@@ -21,6 +21,16 @@ class LinkCounters:
 
 
 @dataclass(eq=False)
+class ClassCounters:
+    """Totals for pairs of a link with a scheduler and a class."""
+
+    link: NDArray[np.integer]
+    rank: NDArray[np.integer]
+    totals: LinkCounters
+    mean_wait_s: NDArray[np.float64]
+
+
+@dataclass(eq=False)
 class Measurements:
     """One value for each flow, the added ones last. NaN stands for "never" or "does not apply"."""
 
@@ -41,6 +51,7 @@ class Measurements:
     from `bytes_delivered`, and adds what the flow would have sent while it was cut off.
     """
     packet_hops: int | None = None
+    link_classes: ClassCounters | None = None
     summary: dict[str, Any] = field(default_factory=dict)
     tables: dict[str, pl.DataFrame] = field(default_factory=dict)
     files: dict[str, bytes] = field(default_factory=dict)

@@ -48,6 +48,8 @@ def run_overview(summary: dict[str, Any], links: "pl.DataFrame") -> Iterator[Blo
         )
     for name, figures in summary["services"].items():
         yield f"{name}: {_show_figures(figures)}"
+    if classes := summary.get("classes"):
+        yield _classes(classes)
     yield from _busiest_links(links)
 
 
@@ -76,6 +78,21 @@ def _loss(summary: dict[str, Any]) -> Iterator[str]:
     if count := summary["flows_cut_off"]:
         mean = show_time(summary["cut_off_seconds"] / count)
         yield f"Cut off: {count:,} of {summary['flows']:,} flows had no working path, for {mean} on average"
+
+
+def _classes(classes: dict[str, Any]) -> Table:
+    rows = [
+        (
+            name,
+            f"{figures['flows']:,}",
+            show_rate(figures["goodput"]),
+            show_percent(figures["end_to_end_loss"], 2),
+            show_time(figures["mean_delay"]),
+            show_time(figures["completion_time"]["mean"]),
+        )
+        for name, figures in classes.items()
+    ]
+    return Table(("Classes", "flows", "goodput", "loss", "UDP delay", "mean completion"), rows)
 
 
 def _busiest_links(links: "pl.DataFrame") -> Iterator[Table]:

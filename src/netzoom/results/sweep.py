@@ -26,6 +26,7 @@ _FROM_SUMMARY = (
     "cut_off_seconds",
     "packets_dropped",
     "packet_hops",
+    "classes",
     "scaled_loads",
     "services",
 )

@@ -7,7 +7,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from netzoom.results.drop_causes import CAUSES, DROP_CAUSES, LOOP, NO_ROUTE
-from netzoom.results.measurements import LinkCounters, Measurements
+from netzoom.results.measurements import ClassCounters, LinkCounters, Measurements
 from netzoom.routing.link_timeline import LinkTimeline
 from netzoom.topology.graph import Topology
 from netzoom.workload.flows import Flows
@@ -74,6 +74,14 @@ def _link_rates(counters: LinkCounters, bandwidth_bps: Any, elapsed_s: Any) -> d
     }
 
 
+def _link_totals(counters: LinkCounters) -> dict[str, pl.Expr]:
+    return {
+        "bytes_sent": _column(counters.sent_bytes, pl.Int64),
+        "packets_offered": _column(counters.offered_packets, pl.Int64),
+        "packets_dropped": _column(counters.dropped_packets, pl.Int64),
+    }
+
+
 def link_ends(topology: Topology) -> pl.DataFrame:
     return pl.DataFrame(
         {"src": _words(topology.names, topology.src), "dst": _words(topology.names, topology.dst)}
@@ -90,11 +98,26 @@ def link_table(
     )
     return link_ends(topology).with_columns(
         **_link_rates(counters, bandwidth_bps, elapsed_s),
-        bytes_sent=_column(counters.sent_bytes, pl.Int64),
-        packets_offered=_column(counters.offered_packets, pl.Int64),
-        packets_dropped=_column(counters.dropped_packets, pl.Int64),
+        **_link_totals(counters),
         bandwidth=_column(bandwidth_bps, pl.Float64),
         delay=_column(delay_s, pl.Float64),
+    )
+
+
+def link_class_table(
+    links: pl.DataFrame, names: list[str], counters: ClassCounters, elapsed_s: float
+) -> pl.DataFrame:
+    """`links` is the result's table. A class that offered a link nothing has no row."""
+    totals, own = counters.totals, links[counters.link]
+    return (
+        own.select(link=_column(counters.link, pl.Int64), src="src", dst="dst")
+        .with_columns(
+            _words(names, counters.rank).alias("class"),
+            **_link_rates(totals, own["bandwidth"].to_numpy(), elapsed_s),
+            mean_wait=_column(counters.mean_wait_s, pl.Float64),
+            **_link_totals(totals),
+        )
+        .filter(pl.col("packets_offered") > 0)
     )
 
 

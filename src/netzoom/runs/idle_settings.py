@@ -10,7 +10,7 @@ from netzoom.scenario.schema import Scenario
 from netzoom.scenario.section import Section
 from netzoom.scenario.tcp import CONGESTION_CONTROLS
 from netzoom.support.errors import note
-from netzoom.topology.graph import DISCIPLINES, Topology
+from netzoom.topology.graph import DISCIPLINES, FIFO, WEIGHTED, Topology
 from netzoom.workload.flows import SCENARIO_CONGESTION
 from netzoom.workload.protocols import TCP
 
@@ -89,6 +89,24 @@ def _queues(model: Model) -> _Idle:
             yield from _given("aqm", aqm, keys, f"no link has the discipline {' or '.join(disciplines)}")
     if not topology.ecn[topology.discipline == DISCIPLINES.index("droptail")].any():
         yield from _given("aqm", aqm, ("mark_threshold",), "no drop-tail link has ecn = true")
+
+
+def _classes(model: Model) -> _Idle:
+    listed, scheduler = model.scenario.traffic_class, model.topology.scheduler
+    has_scheduler = (scheduler > FIFO).any()
+    if not (listed or has_scheduler):
+        return
+    used = np.bincount(model.classes.ranks(model.flows), minlength=len(model.classes)) > 0
+    used[model.classes.default_rank] |= bool(model.workload.applications or model.scenario.live)
+    if not has_scheduler:
+        note('No link has a scheduler, so all classes share each queue; set "priority" or "weighted".')
+    elif used.sum() < 2:
+        yield "A link's scheduler", "all flows are in one class"
+    for index, entry in enumerate(listed):
+        if not used[index]:
+            yield f"traffic_class.{index}", f"no flow is in the class {entry.name!r}"
+        elif has_scheduler and WEIGHTED not in scheduler:
+            yield from _given(f"traffic_class.{index}", entry, ("weight",), 'no link is "weighted"')
 
 
 def _unreachable_thresholds(model: Model) -> _Idle:
@@ -192,6 +210,7 @@ def note_idle_settings(model: Model, engine: str, workers: int) -> None:
         _network(scenario),
         _impairments(model),
         _queues(model),
+        _classes(model),
         _unreachable_thresholds(model),
         _tcp(model),
         *traffic,

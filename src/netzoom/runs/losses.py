@@ -35,14 +35,27 @@ class Losses:
         self._links, self._now_s = links, now_s
         self._is_tcp = flows.protocol == TCP
 
-    def figures(self) -> dict[str, Any]:
-        """Entries for the summary."""
-        measured, spells = self._measured, self._spells()
+    def _by_flow(self, spells: pl.DataFrame) -> tuple[_Counts, _Counts, _Counts]:
+        """The packets sent, those lost, and those of them that were tries into a dead path."""
+        measured = self._measured
         sent = self._known(measured.packets_sent) + self._known(measured.packets_sent_back)
         lost, unanswered = self._known(measured.packets_lost), np.zeros(len(sent))
         if (rows := np.flatnonzero(self._is_tcp & np.isnan(self._given(measured.packets_sent_back)))).size:
             unanswered[rows] = self._unanswered(spells)[rows]
             sent[rows], lost[rows] = self._modelled_tcp(rows, unanswered[rows])
+        return sent, lost, unanswered
+
+    def by_class(self) -> dict[str, float]:
+        """The share of each class's packets that was lost."""
+        classes = self._model.classes
+        ranks = classes.ranks(self._flows)
+        sent, lost, _ = (np.bincount(ranks, counts, len(classes)) for counts in self._by_flow(self._spells()))
+        return dict(zip(classes.names, (lost / np.where(sent > 0, sent, np.inf)).tolist()))
+
+    def figures(self) -> dict[str, Any]:
+        """Entries for the summary."""
+        spells = self._spells()
+        sent, lost, unanswered = self._by_flow(spells)
         total_sent, total_lost = round(sent.sum()), round(lost.sum())
         cut_off = spells["flow"].unique(maintain_order=True).to_numpy()
         self._note_silent_tcp(cut_off)

@@ -17,6 +17,8 @@ def expected_files(scenario: Scenario, engine: str, table_format: str) -> list[s
     tables, captures = list(_ENGINE_TABLES.get(engine, ["drops"])), []
     if scenario.results.interval:
         tables.append("link_series")
+    if scenario.traffic_class:
+        tables.append("link_classes")
     moves_routes = scenario.routing.beacon or any(event.may_move_routes for event in scenario.event)
     if scenario.routing.convergence == "protocol" and moves_routes:
         tables += ["convergence", "bgp_updates"] if scenario.routing.monitors else ["convergence"]

@@ -10,9 +10,10 @@ import polars as pl
 
 from netzoom.engines.base import Engine
 from netzoom.model import Model
+from netzoom.results.classes import class_figures
 from netzoom.results.figures import headline_figures
 from netzoom.results.result import Result
-from netzoom.results.tables import flow_table, link_table, node_table
+from netzoom.results.tables import flow_table, link_class_table, link_table, node_table
 from netzoom.runs.agreement import model_parts, require_agreement
 from netzoom.runs.catalogue import engine_class
 from netzoom.runs.feature_check import check_support
@@ -120,7 +121,8 @@ class Simulation:
         all_flows = Flows.concatenate([model.flows, driver.added_flows()]) if driver else model.flows
         links = link_table(topology, model.link_timeline, engine.link_counters(), now_s)
         # Before the table of flows, so that the two do not take their memory at once.
-        losses = Losses(model, all_flows, measured, links, now_s).figures()
+        losses = Losses(model, all_flows, measured, links, now_s)
+        loss_figures = losses.figures()
         flows = flow_table(all_flows, topology, measured, model.routed, now_s)
         routing_summary, routing_tables = model.router.report()
         services, service_tables = driver.report() if driver else ({}, {})
@@ -128,6 +130,13 @@ class Simulation:
         tables = {"nodes": node_table(topology), **routing_tables, **service_tables, **measured.tables}
         if self._series and (link_series := self._series.table()) is not None:
             tables["link_series"] = link_series
+        by_class = {}
+        if model.scenario.traffic_class:
+            names = model.classes.names
+            flows = flows.with_columns(pl.Series("class", names).gather(model.classes.ranks(all_flows)))
+            by_class["classes"] = class_figures(flows, losses.by_class(), now_s)
+            if measured.link_classes:
+                tables["link_classes"] = link_class_table(links, names, measured.link_classes, now_s)
         summary = {
             "engine": self._engine_name,
             "version": __version__,
@@ -140,7 +149,8 @@ class Simulation:
             "run_seconds": self._run_seconds,
             "total_seconds": time.perf_counter() - self._began,
             **headline_figures(flows, links, now_s),
-            **losses,
+            **loss_figures,
+            **by_class,
             **measured.summary,
             **routing_summary,
             "scaled_loads": model.workload.scaled_loads,

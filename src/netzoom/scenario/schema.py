@@ -9,6 +9,7 @@ from netzoom.scenario import traffic as traffic_package
 from netzoom.scenario.analytic import AnalyticSection, DomainSection, HybridSection
 from netzoom.scenario.auto import AutoSection
 from netzoom.scenario.capture import CaptureSection
+from netzoom.scenario.classes import TrafficClasses
 from netzoom.scenario.events import LinkEvent, RiskGroup
 from netzoom.scenario.fluid import FluidSection
 from netzoom.scenario.genesis import GenesisSection
@@ -48,6 +49,7 @@ class Scenario(Section):
     group: Annotated[list[RiskGroup], BeforeValidator(plain_rows)] = []
     tcp: TcpSection = Field(default_factory=TcpSection)
     aqm: AqmSection = Field(default_factory=AqmSection)
+    traffic_class: Annotated[TrafficClasses, BeforeValidator(plain_rows)] = []
     traffic: list[AnyTraffic] = []
     domain: list[DomainSection] = []
     hybrid: HybridSection | None = None

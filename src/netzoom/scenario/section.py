@@ -77,7 +77,7 @@ def measured(measure: units.Measure) -> BeforeValidator:
     return BeforeValidator(measure.parse, json_schema_input_type=float | str)
 
 
-def _as_node_name(value: Any) -> Any:
+def number_as_name(value: Any) -> Any:
     return str(value) if isinstance(value, int) and not isinstance(value, bool) else value
 
 
@@ -106,7 +106,7 @@ QueueSize = Annotated[int | str, BeforeValidator(units.parse_queue, json_schema_
 """In packets, bytes or time."""
 Probability = Annotated[float, measured(units.PROBABILITY)]
 Cost = Annotated[float, measured(units.COST)]
-NodeName = Annotated[str, BeforeValidator(_as_node_name, json_schema_input_type=str | int)]
+NodeName = Annotated[str, BeforeValidator(number_as_name, json_schema_input_type=str | int)]
 InputFile = Annotated[Path, AfterValidator(_beside_scenario), WithJsonSchema({"type": "string"})]
 PythonObject = Annotated[SkipJsonSchema[Any], PlainSerializer(_describe, when_used="json-unless-none")]
 """A graph, frame or function in a scenario built in Python."""

@@ -27,6 +27,7 @@ from netzoom.support.errors import SettingError
 from netzoom.support.plain_values import plain_rows
 
 Discipline = Literal["droptail", "red", "codel", "fq_codel"]
+Scheduler = Literal["fifo", "priority", "weighted"]
 Relation = Literal["customer", "peer", "provider"]
 MAX_ASN = 2**32 - 1
 AsNumber = Annotated[int, Field(ge=0, le=MAX_ASN)]
@@ -50,6 +51,8 @@ class LinkValues(WithLinkValues):
     cost: Cost | None = None
     discipline: Discipline | None = None
     ecn: bool | None = None
+    scheduler: Scheduler | None = None
+    """How it serves traffic classes. Except with "fifo", each has a queue of its own."""
     reverse_bandwidth: Rate | None = None
     """From the second node to the first, where that differs. The other reverse_ keys are alike."""
     reverse_delay: Time | None = None
@@ -58,6 +61,7 @@ class LinkValues(WithLinkValues):
     reverse_cost: Cost | None = None
     reverse_discipline: Discipline | None = None
     reverse_ecn: bool | None = None
+    reverse_scheduler: Scheduler | None = None
 
 
 class LinkChange(LinkValues):
@@ -153,6 +157,7 @@ class TopologySection(WithLinkValues):
     loss: Probability = 0.0
     discipline: Discipline = "droptail"
     ecn: bool = False
+    scheduler: Scheduler = "fifo"
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:

@@ -79,7 +79,10 @@ _NODE_ATTRIBUTES: _Known = {
 _OWN_EDGE_ATTRIBUTES: _Known = {
     **{key: (column, measure.parse) for key, (column, measure) in MEASURED.items()},
     "queue": ("queue_packets", units.parse_queue),
-    "discipline": ("discipline", _word({word: code for code, word in enumerate(WORDED["discipline"])})),
+    **{
+        key: (key, _word({word: code for code, word in enumerate(WORDED[key])}))
+        for key in ("discipline", "scheduler")
+    },
     "ecn": ("ecn", _flag),
 }
 _EDGE_ATTRIBUTES: _Known = {

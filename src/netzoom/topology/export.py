@@ -12,7 +12,7 @@ from netzoom.files.atomic import replacing
 from netzoom.files.spreadsheet import write_csv
 from netzoom.support.errors import InputError, note
 from netzoom.topology.attributes import FORWARD_FROM
-from netzoom.topology.graph import NO_AS, RELATIONS, TO_CUSTOMER, TO_PEER, TO_PROVIDER, Topology
+from netzoom.topology.graph import FIFO, NO_AS, RELATIONS, TO_CUSTOMER, TO_PEER, TO_PROVIDER, Topology
 from netzoom.topology.link_values import KEY_OF_COLUMN, MEASURED, REVERSE, WORDED
 from netzoom.topology.queue_sizes import written_queues
 
@@ -45,7 +45,11 @@ def _link_values(topology: Topology, links: NDArray[np.int64]) -> dict[str, pl.S
     columns["queue"] = written_queues(topology, links)
     discipline, ecn = topology.discipline[links], topology.ecn[links]
     columns["discipline"] = _where(discipline >= 0, pl.Series(WORDED["discipline"]).gather(discipline))
-    return columns | {"ecn": _where(ecn >= 0, ecn > 0)}
+    columns["ecn"] = _where(ecn >= 0, ecn > 0)
+    if (topology.scheduler > FIFO).any():
+        scheduler = topology.scheduler[links]
+        columns["scheduler"] = _where(scheduler >= 0, pl.Series(WORDED["scheduler"]).gather(scheduler))
+    return columns
 
 
 def _reverse_values(topology: Topology, links: NDArray[np.int64]) -> dict[str, pl.Series]:

@@ -8,11 +8,13 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike, NDArray
 
-from netzoom.scenario.topology import Discipline, Relation
+from netzoom.scenario.topology import Discipline, Relation, Scheduler
 from netzoom.support.errors import SettingError, suggestion
 
 DISCIPLINES: tuple[str, ...] = get_args(Discipline)
 DROPTAIL = 0
+SCHEDULERS: tuple[str, ...] = get_args(Scheduler)
+FIFO, PRIORITY, WEIGHTED = range(3)
 NO_AS = -1
 # What the AS at a link's far end is to the AS at its near end. Reversing a link negates it.
 TO_CUSTOMER, TO_PEER, TO_PROVIDER = -1, 0, 1
@@ -36,6 +38,7 @@ LINK_COLUMNS: dict[str, tuple[type, Any]] = {
     "cost": (np.float64, np.nan),
     "discipline": (np.int8, -1),
     "ecn": (np.int8, -1),
+    "scheduler": (np.int8, -1),
     "relation": (np.int8, NO_RELATION),
 }
 
@@ -75,6 +78,8 @@ class Topology:
     discipline: NDArray[np.int8]
     """A position in DISCIPLINES."""
     ecn: NDArray[np.int8]
+    scheduler: NDArray[np.int8]
+    """A position in SCHEDULERS."""
     relation: NDArray[np.int8]
 
     geographic: bool = False

@@ -5,7 +5,7 @@ from typing import Any
 from netzoom.files import units
 from netzoom.scenario.section import Section
 from netzoom.scenario.topology import MAX_ASN
-from netzoom.topology.graph import DISCIPLINES
+from netzoom.topology.graph import DISCIPLINES, SCHEDULERS
 from netzoom.topology.queue_sizes import QUEUE_COLUMNS, queue_columns
 
 MEASURED = {
@@ -15,7 +15,7 @@ MEASURED = {
     "loss": ("loss", units.PROBABILITY),
     "cost": ("cost", units.COST),
 }
-WORDED = {"discipline": DISCIPLINES, "ecn": ("false", "true")}
+WORDED = {"discipline": DISCIPLINES, "ecn": ("false", "true"), "scheduler": SCHEDULERS}
 """Columns that hold a position among these words."""
 KEY_OF_COLUMN = {column: key for key, (column, _) in MEASURED.items()} | {key: key for key in WORDED}
 KEY_OF_COLUMN |= dict.fromkeys(QUEUE_COLUMNS, "queue")

@@ -13,6 +13,7 @@ from netzoom.workload.profiles import RateProfiles
 from netzoom.workload.protocols import NO_PROFILE, TCP, UNLIMITED
 
 SCENARIO_CONGESTION = -1
+NO_CLASS = -1
 _COLUMNS: dict[str, tuple[type, Any]] = {
     "src": (np.int32, None),
     "dst": (np.int32, None),
@@ -25,6 +26,7 @@ _COLUMNS: dict[str, tuple[type, Any]] = {
     "packet_bytes": (np.int32, 0),
     "profile": (np.int32, NO_PROFILE),
     "congestion": (np.int8, SCENARIO_CONGESTION),
+    "traffic_class": (np.int8, NO_CLASS),
     "wait_s": (np.float64, 0.0),
 }
 
@@ -58,6 +60,8 @@ class Flows:
     profile: NDArray[np.int32]
     congestion: NDArray[np.int8]
     """A position in CONGESTION_CONTROLS, or SCENARIO_CONGESTION."""
+    traffic_class: NDArray[np.int8]
+    """The rank of the class that it names, or NO_CLASS."""
     wait_s: NDArray[np.float64]
     after: NDArray[np.int64] = field(default_factory=lambda: np.empty((0, 2), np.int64))
     profiles: RateProfiles = field(default_factory=RateProfiles)

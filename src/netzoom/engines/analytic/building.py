@@ -9,6 +9,7 @@ from netzoom.compiled import zeros
 from netzoom.compiled.heap import Entry, Heap
 from netzoom.engines.analytic import state
 from netzoom.engines.analytic.heuristics import HEURISTICS
+from netzoom.engines.analytic.layout import Layout
 from netzoom.engines.analytic.streams import index_users
 from netzoom.engines.analytic.timeline import MAX_STEPS, step_ends
 from netzoom.formulas.queueing import new_queue
@@ -16,7 +17,6 @@ from netzoom.model import Model
 from netzoom.scenario.tcp import CONGESTION_CONTROLS
 from netzoom.support.memory import require_memory
 from netzoom.support.seeds import stream_key
-from netzoom.topology.delay_domains import DelayDomains
 from netzoom.topology.graph import Topology
 from netzoom.workload.flows import Flows
 from netzoom.workload.protocols import TCP, UNLIMITED
@@ -24,21 +24,21 @@ from netzoom.workload.protocols import TCP, UNLIMITED
 _PEAK_BYTES_PER_FLOW = 700
 
 
-def build_solver(model: Model, is_load: NDArray[np.bool_]) -> state.Solver:
+def build_solver(model: Model, layout: Layout, is_load: NDArray[np.bool_]) -> state.Solver:
     """The flows that are not `is_load` put nothing on the links."""
-    flows, link_count, tcp = model.flows, model.topology.link_count, model.scenario.tcp
+    flows, link_count, tcp = model.flows, layout.link_count, model.scenario.tcp
     require_memory(
         len(flows) * _PEAK_BYTES_PER_FLOW, f"traffic: {len(flows):,} flows as load", "shorten the run"
     )
     solver = state.Solver(
         heuristics=HEURISTICS,
         queue=new_queue(model.scenario.analytic.queue_model),
-        routes=model.routes,
-        domains=model.delay_domains or DelayDomains(),
+        routes=layout.routes,
+        domains=layout.domains,
         ends_s=step_ends(model, is_load),
         refresh_steps=min(model.scenario.analytic.refresh, MAX_STEPS + 1),
         tolerance=model.scenario.analytic.tolerance,
-        links=_link_records(model.topology),
+        links=_link_records(model.topology, layout),
         link_totals=_resident(link_count, state.LinkTotals),
         link_rates=_resident(link_count, state.LinkTotals),
         fills=_resident(link_count, state.Fill),
@@ -57,9 +57,10 @@ def build_solver(model: Model, is_load: NDArray[np.bool_]) -> state.Solver:
         min_rto_s=tcp.min_rto,
     )
     solver.link_words = solver.links.view(np.int64)
+    _add_classes(solver, layout)
     _add_flows(solver, flows)
-    _add_streams(solver, model, np.flatnonzero(is_load & (flows.protocol != TCP)))
-    _add_transfers(solver, model, is_load)
+    _add_streams(solver, model, layout, np.flatnonzero(is_load & (flows.protocol != TCP)))
+    _add_transfers(solver, model, layout, is_load)
     return solver
 
 
@@ -70,17 +71,31 @@ def _resident(length: int, dtype: Any) -> NDArray[Any]:
     return array
 
 
-def _link_records(topology: Topology) -> NDArray[Any]:
-    links = zeros(topology.link_count, state.Link)
-    links["passing"] = links["admitted"] = 1 - topology.loss
-    links["latency_s"] = links["propagation_s"] = topology.delay_s
-    links["s_per_bit"] = 1 / topology.bandwidth_bps
-    links["places"] = topology.queue_packets + 1.0
-    links["quiet_bps"] = topology.bandwidth_bps * np.minimum(
+def _link_records(topology: Topology, layout: Layout) -> NDArray[Any]:
+    links = zeros(layout.link_count, state.Link)
+    loss, bandwidth_bps = layout.spread(topology.loss), layout.spread(topology.bandwidth_bps)
+    links["passing"] = links["admitted"] = 1 - loss
+    links["latency_s"] = links["propagation_s"] = layout.spread(topology.delay_s)
+    links["s_per_bit"] = 1 / bandwidth_bps
+    links["places"] = layout.spread(topology.queue_packets) + 1.0
+    links["quiet_bps"] = bandwidth_bps * np.minimum(
         HEURISTICS.quiet_load, HEURISTICS.quiet_loss ** (1 / links["places"])
     )
-    links["quiet_bps"][topology.loss > 0] = 0  # only a busy link counts its losses
+    links["quiet_bps"][loss > 0] = 0  # only a busy link counts its losses
     return links
+
+
+def _add_classes(solver: state.Solver, layout: Layout) -> None:
+    """Those that have a link to themselves are plain links."""
+    solver.fills["slowdown"] = solver.fills["wait_scale"] = 1
+    first, end = (np.searchsorted(layout.link, layout.link, side) for side in ("left", "right"))
+    shared, offset = np.flatnonzero(end - first > 1), layout.link_count - len(layout.link)
+    queues = solver.class_queues = zeros(1 + len(shared), state.ClassQueue)
+    queues["first"][1:], queues["end"][1:] = offset + first[shared], offset + end[shared]
+    queues["earlier_slowdown"] = 1
+    solver.fills["class_queue"][offset + shared] = 1 + np.arange(len(shared))
+    solver.links["is_busy"][offset + shared] = 1
+    solver.busy[: len(shared)], solver.busy_count = offset + shared, len(shared)
 
 
 def _add_flows(solver: state.Solver, flows: Flows) -> None:
@@ -93,12 +108,12 @@ def _add_flows(solver: state.Solver, flows: Flows) -> None:
     records["finish_s"], records["transfer"], records["watch"] = np.nan, -1, -1
 
 
-def _add_streams(solver: state.Solver, model: Model, rows: NDArray[np.int64]) -> None:
-    flows, epochs = model.flows, model.routes.epochs
-    epoch, owner = model.routes.epochs_of(model.route[rows])
+def _add_streams(solver: state.Solver, model: Model, layout: Layout, rows: NDArray[np.int64]) -> None:
+    flows, epochs = model.flows, layout.routes.epochs
+    epoch, owner = layout.routes.epochs_of(layout.route[rows])
     flow = rows[owner]
     from_s = np.maximum(
-        flows.start_s[flow], np.where(epoch > model.route[flow], epochs["until_s"][epoch - 1], 0)
+        flows.start_s[flow], np.where(epoch > layout.route[flow], epochs["until_s"][epoch - 1], 0)
     )
     until_s = np.minimum(flows.stop_s[flow], epochs["until_s"][epoch])
     lasting = np.flatnonzero(from_s < until_s)
@@ -111,7 +126,7 @@ def _add_streams(solver: state.Solver, model: Model, rows: NDArray[np.int64]) ->
     streams["plain_bps"], streams["packet_bits"] = flows.rate_bps[flow], 8.0 * flows.packet_bytes[flow]
     streams["profile_step"] = flows.profiles.step_range(flows.profile[flow])[0]
     solver.active_streams, solver.is_stale = zeros(len(order), np.int32), zeros(len(order), np.bool_)
-    solver.first_user = zeros(model.topology.link_count + 1, np.int64)
+    solver.first_user = zeros(layout.link_count + 1, np.int64)
     if len(order):
         hop_count = index_users(solver, True)
         solver.first_user = np.cumsum(solver.first_user)
@@ -120,7 +135,7 @@ def _add_streams(solver: state.Solver, model: Model, rows: NDArray[np.int64]) ->
         index_users(solver, False)
 
 
-def _add_transfers(solver: state.Solver, model: Model, is_load: NDArray[np.bool_]) -> None:
+def _add_transfers(solver: state.Solver, model: Model, layout: Layout, is_load: NDArray[np.bool_]) -> None:
     flows, start_s = model.flows, solver.flows["start_s"]
     rows = np.flatnonzero((flows.protocol == TCP) & (is_load | bool(len(flows.after))))
     rows = rows[np.argsort(start_s[rows], kind="stable")]
@@ -138,10 +153,10 @@ def _add_transfers(solver: state.Solver, model: Model, is_load: NDArray[np.bool_
     transfers["segment_bytes"] = np.minimum(np.where(is_paced, flows.packet_bytes[rows], np.inf), solver.mss)
     transfers["profile_step"] = flows.profiles.step_range(flows.profile[rows])[0]
     transfers["silent_since_s"] = np.inf
-    transfers["route"], transfers["return_route"] = model.route[rows], model.return_route[rows]
+    transfers["route"], transfers["return_route"] = layout.route[rows], layout.return_route[rows]
     transfers["is_cubic"] = model.congestion[rows] == CONGESTION_CONTROLS.index("cubic")
     solver.flows["transfer"][rows] = np.arange(len(rows))
     solver.listed_transfers = int(np.isfinite(start_s[rows]).sum())
     solver.released = Heap(entries=zeros(len(rows) - solver.listed_transfers + 1, Entry))
     solver.active_transfers = zeros(len(rows), np.int32)
-    solver.crowds = zeros(model.topology.link_count, state.Crowd)
+    solver.crowds = zeros(layout.link_count, state.Crowd)

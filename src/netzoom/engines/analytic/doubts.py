@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from netzoom.engines.analytic.layout import Layout
 from netzoom.engines.analytic.state import Solver
 from netzoom.model import Model
 from netzoom.results.measurements import Measurements
@@ -9,6 +10,7 @@ from netzoom.support.errors import note
 
 _NOTABLE_RESIDUAL = 0.02
 _NOTABLE_IN_FLIGHT = 0.05
+_NOTABLE_STARVATION = 0.01
 _HEAVY_LOSS = 0.06
 
 
@@ -29,6 +31,18 @@ def note_doubts(model: Model, solver: Solver, measured: Measurements, now_s: flo
         )
     if now_s == model.scenario.duration:
         _note_bytes_in_flight(model, solver, measured, now_s)
+
+
+def note_starvation(model: Model, layout: Layout, solver: Solver) -> None:
+    topology = model.topology
+    starved_s = solver.class_queues["starved_s"][solver.fills["class_queue"][topology.link_count :]]
+    if starved_s.max() > _NOTABLE_STARVATION * solver.to_s:
+        link, rank = (int(column[starved_s.argmax()]) for column in (layout.link, layout.rank))
+        src, dst = (topology.names[int(ends[link])] for ends in (topology.src, topology.dst))
+        note(
+            f"Higher classes leave {model.classes.names[rank]!r} next to nothing of the link from {src!r} to "
+            f"{dst!r} for {starved_s.max():.3g} s. Its delays are then rough; --engine auto simulates them."
+        )
 
 
 def _note_bytes_in_flight(model: Model, solver: Solver, measured: Measurements, now_s: float) -> None:

@@ -14,7 +14,7 @@ from netzoom.support.errors import note
 class AnalyticEngine(Engine):
     honours = frozenset(
         {"transfers", "unlimited_tcp", "paced_tcp", "replies", "dependencies", "udp", "rate_profiles"}
-        | {"tcp_settings", "queue_lengths", "random_loss", "route_changes", "domains"}
+        | {"tcp_settings", "queue_lengths", "random_loss", "route_changes", "domains", "priorities"}
     )
     ignores = PACKET_LEVEL_LINK_FEATURES | frozenset(
         {"modern_congestion", "aqm", "ecn", "hybrid", "capture", "linux_stack", "host_jitter"}

@@ -18,6 +18,13 @@ from netzoom.engines.analytic.filling import (
     backlog_after_s,
     course,
 )
+from netzoom.engines.analytic.priorities import (
+    add_other_classes,
+    close_class_queue,
+    follow_other_classes,
+    serve_unevenly,
+    spare_bps,
+)
 from netzoom.engines.analytic.state import Crowd, Fill, Link, LinkTotals, Solver, background, prefetch_link
 from netzoom.formulas.queueing import solve_queue
 
@@ -41,20 +48,24 @@ def _prefetch_later(solver: Solver, index: int) -> int:
 
 
 @inline_kernel
-def _offered(solver: Solver, link: Link) -> tuple[float, float]:
+def _offered(solver: Solver, link: Link, fill: Fill) -> tuple[float, float]:
     """The queue's load, and the sending time of its mean packet."""
     bps, pps = background(solver, link)
     bps, pps = bps + link.outside_bps, pps + link.outside_pps
     if bps <= 0 or pps <= 0:
         return 0.0, link.sending_s
-    return bps * link.admitted * link.s_per_bit, bps * link.s_per_bit / pps
+    s_per_bit = link.s_per_bit * fill.slowdown
+    return bps * link.admitted * s_per_bit, bps * s_per_bit / pps
 
 
 @kernel
 def _course(solver: Solver, link: Link, fill: Fill, load: float, sending_s: float) -> Course:
     solve_queue(solver.queue, load, link.places)
+    if fill.class_queue:
+        serve_unevenly(solver, link, fill, load, sending_s)
     # TCP's fixed point needs a queue that answers its load without a jump.
-    instant = 0.0 if link.tcp_bps > 0 else solver.heuristics.instant_share
+    # What fills the queue of an overloaded class may be all that it delivers.
+    instant = 0.0 if link.tcp_bps > 0 or (fill.class_queue and load > 1) else solver.heuristics.instant_share
     return course(solver.queue, fill, load, sending_s, solver.to_s - solver.from_s, instant)
 
 
@@ -80,13 +91,15 @@ def _set_load(solver: Solver, link: Link, fill: Fill, load: float, sending_s: fl
     link.has_backlog = fill.backlog_s + fill.start_backlog_s > 0
     if fill.backlog_s > fill.start_backlog_s:
         fill.onward -= link.admitted * (fill.backlog_s - fill.start_backlog_s) / (load * step_s)
+    if fill.class_queue:
+        add_other_classes(solver, link, fill)
 
 
 @inline_kernel
-def _tcp_reaction(link: Link, passing: float, wait_s: float) -> float:
+def _tcp_reaction(link: Link, fill: Fill, passing: float, wait_s: float) -> float:
     """The load by which TCP would answer a change to this share passing and this wait."""
-    bps = link.by_loss_bps * abs(passing - link.passing) + link.by_delay_bps * abs(wait_s - link.wait_s)
-    return bps * link.s_per_bit
+    by_delay_bps = link.by_delay_bps * abs(wait_s - link.wait_s) * fill.wait_scale
+    return (link.by_loss_bps * abs(passing - link.passing) + by_delay_bps) * link.s_per_bit * fill.slowdown
 
 
 @inline_kernel
@@ -103,11 +116,11 @@ def _move_near_saturation(solver: Solver, link: Link, fill: Fill, move: float, m
         nudge = 1e-3 * max(abs(1 - link.load), 1 / places)
         ahead = _course(solver, link, fill, link.load + nudge, link.sending_s)
         passing, wait_s = link.admitted * (1 - ahead[MEAN_LOSS]), ahead[END_WAIT_S]
-        move /= 1 + _tcp_reaction(link, passing, wait_s) / nudge
+        move /= 1 + _tcp_reaction(link, fill, passing, wait_s) / nudge
     if may_leap:  # over a short step, TCP may hardly answer at all
         ahead = _course(solver, link, fill, link.load + move, link.sending_s)
         passing, wait_s = link.admitted * (1 - ahead[MEAN_LOSS]), ahead[END_WAIT_S]
-        if _tcp_reaction(link, passing, wait_s) < abs(move):
+        if _tcp_reaction(link, fill, passing, wait_s) < abs(move):
             return move
     # On this scale, a step of one changes loss and wait by a modest factor at any load.
     if link.sending_s > 0:  # within a step, chance moves a queue by about the root of the packets it sends
@@ -120,7 +133,7 @@ def _move_near_saturation(solver: Solver, link: Link, fill: Fill, move: float, m
 
 @inline_kernel
 def _is_moving(link: Link, fill: Fill) -> bool:
-    return fill.ramp_share > 0 or link.has_backlog != 0
+    return fill.ramp_share > 0 or link.has_backlog != 0 or fill.wait_scale != 1
 
 
 @kernel
@@ -136,16 +149,22 @@ def follow_links(solver: Solver, round_number: int, is_refresh: bool) -> bool:
         link, fill = solver.links[solver.busy[index]], solver.fills[solver.busy[index]]
         if not round_number:
             link.damping, link.last_move = 1.0, 0.0
-        load, sending_s = _offered(solver, link)
-        move, has_tcp = load - link.load, link.tcp_bps > 0
+        has_tcp = link.tcp_bps > 0
+        tolerance = tcp_tolerance if has_tcp else stream_tolerance
+        if fill.class_queue and follow_other_classes(solver, solver.busy[index], tolerance):
+            is_displaced, matters = True, matters or has_tcp
+        else:
+            is_displaced = False
+        load, sending_s = _offered(solver, link, fill)
+        move = load - link.load
         is_stiff = has_tcp and max(load, link.load) > _calm_load(link)
         if is_stiff:
             move = _move_near_saturation(solver, link, fill, move, round_number < _LEAPING_ROUNDS)
-        tolerance = tcp_tolerance if has_tcp else stream_tolerance
         scale = min(link.load, max(abs(1 - link.load), 1 / link.places))
         is_minor = abs(move) <= tolerance * scale and abs(sending_s - link.sending_s) <= tolerance * sending_s
         is_far = is_stiff and abs(load - link.load) > _TCP_SLACK * tcp_tolerance
-        if is_minor and not is_far and not (is_forced or (not round_number and _is_moving(link, fill))):
+        is_due = is_forced or is_displaced or (not round_number and _is_moving(link, fill))
+        if is_minor and not is_far and not is_due:
             continue
         if is_stiff or round_number >= _UNDAMPED_ROUNDS:
             link.damping = link.damping / 2 if move * link.last_move < 0 else min(1.0, 1.25 * link.damping)
@@ -155,10 +174,10 @@ def follow_links(solver: Solver, round_number: int, is_refresh: bool) -> bool:
         _set_load(solver, link, fill, load, sending_s)
         solver.changed[solver.changed_count] = solver.busy[index]
         solver.changed_count += 1
-        reaction = abs(passing - link.passing) + _tcp_reaction(link, passing, wait_s)
+        reaction = abs(passing - link.passing) + _tcp_reaction(link, fill, passing, wait_s)
         matters |= has_tcp and reaction > _TCP_SLACK * tcp_tolerance
         # A flow that is held by its line rate shows no reaction until the queue takes over.
-        matters |= is_stiff and abs(_offered(solver, link)[0] - load) > _TCP_SLACK * tcp_tolerance
+        matters |= is_stiff and abs(_offered(solver, link, fill)[0] - load) > _TCP_SLACK * tcp_tolerance
     return matters
 
 
@@ -166,8 +185,8 @@ def follow_links(solver: Solver, round_number: int, is_refresh: bool) -> bool:
 def largest_residual(solver: Solver) -> float:
     largest = 0.0
     for index in range(solver.busy_count):
-        link = solver.links[solver.busy[index]]
-        largest = max(largest, abs(_offered(solver, link)[0] - link.load) / max(link.load, 1.0))
+        link, fill = solver.links[solver.busy[index]], solver.fills[solver.busy[index]]
+        largest = max(largest, abs(_offered(solver, link, fill)[0] - link.load) / max(link.load, 1.0))
     return largest
 
 
@@ -190,7 +209,13 @@ def open_links(solver: Solver) -> None:
             background(solver, link)[0] + link.outside_bps + fill.held_stream_bps + fill.unsent_bits > 0
         )
         has_queue = link.load > link.quiet_bps * link.s_per_bit or fill.start_wait_s > link.sending_s
-        if is_loaded or has_queue or _is_overflowing(solver, solver.crowds[solver.busy[index]]):
+        # Classes stay, and in their order, as each needs to know the higher ones.
+        if (
+            is_loaded
+            or has_queue
+            or fill.class_queue
+            or _is_overflowing(solver, solver.crowds[solver.busy[index]])
+        ):
             solver.busy[kept] = solver.busy[index]
             kept += 1
             if (
@@ -220,7 +245,7 @@ def close_links(solver: Solver) -> None:
         number = solver.busy[index]
         prefetch(solver.link_rates, _prefetch_later(solver, index))
         link, fill, rates = solver.links[number], solver.fills[number], solver.link_rates[number]
-        load, sending_s = _offered(solver, link)
+        load, sending_s = _offered(solver, link, fill)
         ahead = _course(solver, link, fill, load, sending_s)
         fill.end_wait_s, fill.end_loss = ahead[END_WAIT_S], ahead[END_LOSS]
         fill.end_backlog_s = backlog_after_s(fill, load * (1 - ahead[MEAN_LOSS]), step_s, fill.end_wait_s)
@@ -230,7 +255,8 @@ def close_links(solver: Solver) -> None:
         held_pps = held_bps * pps / bps if bps > 0 else 0.0
         # What the link has no time for stays in its queue, and is sent in a later step.
         waiting_bits = fill.unsent_bits + (bps * passing + held_bps * link.admitted) * step_s
-        fill.unsent_bits = max(waiting_bits - (1 / link.s_per_bit - link.outside_bps * passing) * step_s, 0.0)
+        free_bps = spare_bps(solver, number) if fill.class_queue else 1 / link.s_per_bit
+        fill.unsent_bits = max(waiting_bits - (free_bps - link.outside_bps * passing) * step_s, 0.0)
         fill.unsent_bits = min(fill.unsent_bits, waiting_bits)
         # Brief transfers keep totals of their own.
         is_recent = link.brief_step == solver.steps
@@ -242,6 +268,8 @@ def close_links(solver: Solver) -> None:
             # Little's law is for a steady queue. A link with a backlog sends all the time.
             own_share = pps / (pps + link.outside_pps) if link.outside_pps else 1.0
             rates.waiting_s = own_share * _mean_wait_s(fill.start_wait_s, ahead) / sending_s
+        if fill.class_queue:
+            close_class_queue(solver, number, pps * passing)
 
 
 @kernel

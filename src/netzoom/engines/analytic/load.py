@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 from netzoom.compiled.hooks import compile_for
 from netzoom.engines.analytic.building import build_solver
-from netzoom.engines.analytic.doubts import note_doubts
+from netzoom.engines.analytic.doubts import note_doubts, note_starvation
+from netzoom.engines.analytic.layout import Layout
 from netzoom.engines.analytic.links import account_links
 from netzoom.engines.analytic.recording import Recording
 from netzoom.engines.analytic.solving import solve_steps
@@ -22,7 +23,8 @@ class LoadModel:
 
     def __init__(self, model: Model, is_load: NDArray[np.bool_]) -> None:
         self.model = model
-        self.solver = build_solver(model, is_load)
+        self.layout = Layout(model, is_load)
+        self.solver = build_solver(model, self.layout, is_load)
         self._ends_s: list[float] = self.solver.ends_s.tolist()
         self.recording = Recording()
         self._horizons_s: list[float] = [*routing_changes(model).tolist(), model.scenario.duration]
@@ -56,16 +58,20 @@ class LoadModel:
 
     def _apply_outages(self, time_s: float) -> bool:
         """Return whether any link went down or came up."""
-        down, links = self.model.link_timeline.down_at(time_s), self.solver.links
+        down, links = self.layout.with_classes(self.model.link_timeline.down_at(time_s)), self.solver.links
         if np.array_equal(down, self._down):
             return False
         restored = np.setdiff1d(self._down, down)
-        links["admitted"][restored] = links["passing"][restored] = 1 - self.model.topology.loss[restored]
+        loss = self.layout.spread(self.model.topology.loss)
+        links["admitted"][restored] = links["passing"][restored] = 1 - loss[restored]
         links["admitted"][down] = links["passing"][down] = 0.0
         self._down = down
         return True
 
     def link_counters(self, now_s: float) -> LinkCounters:
+        return self.layout.by_link(self._solver_counters(now_s))
+
+    def _solver_counters(self, now_s: float) -> LinkCounters:
         totals = self.solver.link_totals.copy()
         solver, links = self.solver, self.solver.links
         totals["bits"] += links["brief_bits"]
@@ -111,5 +117,8 @@ class LoadModel:
             mean_delay_s=totals["delay_s"] / np.where(totals["delivered"] > 0, totals["delivered"], np.nan),
             summary={"analytic": figures},
         )
+        if len(self.layout.link):
+            measured.link_classes = self.layout.by_class(self._solver_counters(now_s))
+            note_starvation(self.model, self.layout, solver)
         note_doubts(self.model, solver, measured, now_s)
         return measured

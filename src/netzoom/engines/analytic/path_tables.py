@@ -38,25 +38,33 @@ def _sums(groups: NDArray[Any], totals: Floats, count: int) -> Floats:
 
 
 class PathTables:
-    """A path is a source and a destination. Only the watched ones are recorded step by step."""
+    """A path is a source, a destination and a traffic class. Watched ones are recorded step by step."""
 
     def __init__(self, load: LoadModel) -> None:
         self._load = load
-        model, flows = load.model, load.model.flows
+        model, flows, layout = load.model, load.model.flows, load.layout
         self._quantiles = np.unique(model.scenario.analytic.quantiles)
         self._pairs, self._path_of = np.unique(
             (flows.src.astype(np.int64) << 32) | flows.dst, return_inverse=True
         )
+        if model.scenario.traffic_class:
+            count = len(model.classes)
+            keys, self._path_of = np.unique(
+                self._path_of * count + model.classes.ranks(flows), return_inverse=True
+            )
+            self._pairs, self._ranks = self._pairs[keys // count], keys % count
         rows = np.flatnonzero(np.isin(self._path_of, self._watched()))
         # A reply usually outweighs its request, and then its way is the one whose delay is described.
         is_back = flows.reply_bytes[rows] > np.maximum(flows.size_bytes[rows], 0)
-        route = np.where(is_back, model.return_route[rows], model.route[rows])
+        route = np.where(is_back, layout.return_route[rows], layout.route[rows])
         keys, load.solver.flows["watch"][rows] = np.unique(
             (self._path_of[rows] << 32) | route, return_inverse=True
         )
         self._paths = keys >> 32
         load.solver.watched_gains = zeros(len(keys), FlowTotals)
-        load.recording.watch(model.routes, keys & 0xFFFFFFFF, math.ceil(load.step_count / _MAX_SERIES_LENGTH))
+        load.recording.watch(
+            layout.routes, keys & 0xFFFFFFFF, math.ceil(load.step_count / _MAX_SERIES_LENGTH)
+        )
 
     def _watched(self) -> NDArray[np.int64]:
         model, flows = self._load.model, self._load.model.flows
@@ -76,7 +84,7 @@ class PathTables:
                     f"analytic.paths.{index}",
                     f"no traffic goes from {ends[0]!r} to {ends[1]!r}; name a pair with some",
                 )
-            watched.append(found[0])
+            watched += found.tolist()
         return np.array(watched, np.int64)
 
     def _quantile_columns(self, quantiles_s: Floats) -> dict[str, pl.Series]:
@@ -86,8 +94,12 @@ class PathTables:
         }
 
     def _ends(self, paths: NDArray[Any]) -> dict[str, pl.Series]:
-        names, pairs = self._load.model.topology.names, self._pairs[paths]
-        return {"src": names.gather(pairs >> 32), "dst": names.gather(pairs & 0xFFFFFFFF)}
+        model, pairs = self._load.model, self._pairs[paths]
+        names = model.topology.names
+        columns = {"src": names.gather(pairs >> 32), "dst": names.gather(pairs & 0xFFFFFFFF)}
+        if model.scenario.traffic_class:
+            columns["class"] = pl.Series(model.classes.names).gather(self._ranks[paths])
+        return columns
 
     def tables(self, now_s: float) -> dict[str, pl.DataFrame]:
         recording, count = self._load.recording, len(self._pairs)

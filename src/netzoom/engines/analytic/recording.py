@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from netzoom.compiled import Bundle, Column, Float, Int, Record, inline_kernel, kernel
+from netzoom.compiled import Bundle, Column, Float, Int, Record, cold_kernel, inline_kernel, kernel
 from netzoom.compiled.machine import copy_record
-from netzoom.engines.analytic.state import FlowTotals, Solver
+from netzoom.engines.analytic.priorities import LONG_QUEUE
+from netzoom.engines.analytic.state import Fill, FlowTotals, Link, Solver
 from netzoom.routing.routes import Routes, epoch_at
 from netzoom.support.memory import require_memory
 from netzoom.topology.delay_domains import NO_TABLE, crossing_table
@@ -59,8 +60,8 @@ class Recording(Bundle):
 
     def watch(self, all_routes: Routes, routes: NDArray[Any], stride: int) -> None:
         self.routes, self.stride = routes, stride
-        if len(routes):  # a hop has a queue and perhaps a domain
-            self.most_parts = 2 * len(all_routes.paths_ever(routes).links()[0])
+        if len(routes):  # a hop has a queue, and perhaps higher classes, lower ones and a domain
+            self.most_parts = 4 * len(all_routes.paths_ever(routes).links()[0])
 
     def make_room(self) -> None:
         if self.row_count + len(self.routes) > len(self.rows):
@@ -84,6 +85,33 @@ def _new_part(recording: Recording, table: int, mean_s: float, variance_s2: floa
     return part
 
 
+@inline_kernel
+def _record_queue(recording: Recording, link: Link, fill: Fill, variance_s2: float, stretch: float) -> None:
+    scale = fill.wait_scale
+    part = _new_part(recording, NO_TABLE, link.wait_s * scale, variance_s2)
+    part.load, part.places, part.sending_s = link.load, link.places, link.sending_s * stretch * scale
+    part.ramp_share = fill.ramp_share
+    part.ramp_from_s, part.ramp_to_s = fill.ramp_from_s * scale, fill.ramp_to_s * scale
+
+
+@cold_kernel
+def _record_class(solver: Solver, recording: Recording, link: Link, fill: Fill) -> None:
+    own, scale = solver.class_queues[fill.class_queue], fill.wait_scale
+    higher_s2, blocking_s2 = own.like_s2 * scale * scale, own.blocking_s2 * scale * scale
+    if link.wait_s > 0 and not own.is_merged:
+        _record_queue(recording, link, fill, link.variance_s2 - higher_s2 - blocking_s2, own.stretch)
+    if higher_s2 > 0:
+        part = _new_part(recording, NO_TABLE, own.like_s * scale, higher_s2)
+        part.load, part.places, part.sending_s = own.like_load, LONG_QUEUE, own.like_sending_s * scale
+    if blocking_s2 > 0:  # a ramp over what is left of the packet, and otherwise an empty queue
+        part = _new_part(recording, NO_TABLE, own.blocking_s * scale, blocking_s2)
+        part.places, part.sending_s = 1.0, part.mean_s / own.blocking_chance
+        part.ramp_share, part.ramp_from_s = own.blocking_chance, 0.0
+        if not solver.queue.is_deterministic:
+            part.ramp_from_s = part.sending_s
+        part.ramp_to_s = 2 * part.sending_s - part.ramp_from_s
+
+
 @kernel
 def _record_parts(solver: Solver, recording: Recording, row: Row) -> None:
     hops = solver.routes.hops
@@ -92,14 +120,10 @@ def _record_parts(solver: Solver, recording: Recording, row: Row) -> None:
     while hops[hop] >= 0:
         link, fill = solver.links[hops[hop]], solver.fills[hops[hop]]
         row.least_s += link.propagation_s
-        if link.variance_s2 > 0:
-            part = _new_part(recording, NO_TABLE, link.wait_s, link.variance_s2)
-            part.load, part.places, part.sending_s = link.load, link.places, link.sending_s
-            part.ramp_share, part.ramp_from_s, part.ramp_to_s = (
-                fill.ramp_share,
-                fill.ramp_from_s,
-                fill.ramp_to_s,
-            )
+        if fill.class_queue:
+            _record_class(solver, recording, link, fill)
+        elif link.variance_s2 > 0:
+            _record_queue(recording, link, fill, link.variance_s2, 1.0)
         table = crossing_table(solver.domains, hops[hop], hops[hop + 1])
         if table != NO_TABLE:
             _new_part(

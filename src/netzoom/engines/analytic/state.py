@@ -1,9 +1,6 @@
 """What the solver knows of links, of streams at a given rate, and of TCP flows."""
 
-from typing import Annotated, Any
-
 import numpy as np
-from numpy.typing import NDArray
 
 from netzoom.compiled import Bundle, Column, Float, Float32, Int, Int16, Int32, Part, Record, inline_kernel
 from netzoom.compiled.heap import Heap
@@ -76,7 +73,28 @@ class Fill(Record):
     held_stream_bps: float  # bound for this link, but adding to the backlog of an earlier one
     held_tcp_bps: float
     unsent_bits: float  # in its backlog, or held for it
-    padding: Annotated[NDArray[Any], (np.float64, 2)]  # to whole cache lines
+    slowdown: float  # 1 over the share of the link that higher classes leave; all times here include it
+    wait_scale: Float32  # from these waits to those of packets, which may outlast the step and its share
+    class_queue: Int32  # its place in `class_queues`, or 0 if it has its link to itself
+
+
+class ClassQueue(Record):
+    """What the other classes of a link with priorities do to one. Its times are as in Fill."""
+
+    first: Int32  # the solver's links from here up to the next are the classes, highest first
+    end: Int32
+    higher_s: float  # the mean wait for the work that higher classes have, and bring meanwhile
+    like_s: float  # these four are of a long queue whose wait is distributed like that
+    like_s2: float
+    like_load: float
+    like_sending_s: float
+    is_merged: bool  # that queue stands for the wait behind its own class too
+    blocking_s: float  # the mean wait for a lower packet that is being sent
+    blocking_s2: float
+    blocking_chance: float
+    stretch: float  # of its wait for its own class, by the bursts of higher ones
+    earlier_slowdown: float
+    starved_s: float
 
 
 class Crowd(Record):
@@ -223,6 +241,7 @@ class Solver(Bundle):
     link_words = Column(np.int64)
     """The memory of `links`, to prefetch a record's second cache line."""
     fills = Column(Fill)
+    class_queues = Column(ClassQueue)
     crowds = Column(Crowd)
     link_totals = Column(LinkTotals)
     link_rates = Column(LinkTotals)

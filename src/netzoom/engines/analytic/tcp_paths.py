@@ -24,20 +24,23 @@ BRIEF = 3  # in this step, whatever the fixed point turns out to be
 def survey(solver: Solver, route: int) -> Path:
     hops, first = solver.routes.hops, solver.routes.epochs[epoch_at(solver.routes, route, solver.from_s)].path
     hop, passing, delay_s, variance, s_per_bit, slowest, spare_bps = first, 1.0, 0.0, 0.0, 0.0, 1e-30, 1e30
-    admitted, backlog_s = 1.0, 0.0
+    admitted, backlog_s, has_classes = 1.0, 0.0, len(solver.class_queues) > 1
     has_domains, brief_load = len(solver.domains.tables) > 0, solver.heuristics.brief_load
     while hops[hop] >= 0:
         link = solver.links[hops[hop]]
         passing *= link.passing
         admitted *= link.admitted if link.is_busy else link.passing
         if link.has_backlog:
-            backlog_s += min(solver.fills[hops[hop]].backlog_s, link.wait_s)
+            backlog_s += (
+                min(solver.fills[hops[hop]].backlog_s, link.wait_s) * solver.fills[hops[hop]].wait_scale
+            )
             spare_bps = 0.0
         delay_s += link.latency_s
         variance += link.variance_s2
         s_per_bit += link.s_per_bit
         slowest = max(slowest, link.s_per_bit)
-        spare_bps = min(spare_bps, brief_load / link.s_per_bit - background(solver, link)[0])
+        free = brief_load / solver.fills[hops[hop]].slowdown if has_classes else brief_load
+        spare_bps = min(spare_bps, free / link.s_per_bit - background(solver, link)[0])
         if has_domains:
             mean_s, spread = crossing_moments(solver.domains, hops[hop], hops[hop + 1])
             delay_s, variance = delay_s + mean_s, variance + spread

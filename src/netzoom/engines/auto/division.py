@@ -38,7 +38,7 @@ def beyond_trains(model: Model) -> tuple[Marks, Marks]:
     links = (topology.loss > 0) | (topology.discipline != DROPTAIL) | (topology.ecn != 0)
     links |= topology.queue_packets < scenario.tcp.initial_window
     links |= topology.queue_packets * 8.0 * 65535 / topology.bandwidth_bps > _LONGEST_QUEUE_S
-    links |= model.is_unsteady
+    links |= model.is_unsteady | model.is_scheduled
     links[model.link_timeline.failing] = True
     if scenario.domain:
         nodes = topology.nodes([domain.node for domain in scenario.domain], "domain")

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from netzoom.engines.base import Engine
-from netzoom.engines.features import UNSTEADY_FEATURES
+from netzoom.engines.features import CLASS_FEATURES, UNSTEADY_FEATURES
 from netzoom.engines.genesis.closure import Closures
 from netzoom.engines.genesis.crossings import find_crossings
 from netzoom.engines.genesis.division import divide
@@ -32,8 +32,14 @@ _BYTES_PER_DOMAIN, _BYTES_PER_LINK, _BYTES_PER_FLOW = 4_000_000, 320, 600
 
 
 class GenesisEngine(Engine):
-    # Domains exchange no marks, and take each other's links to be steady.
-    honours = PacketEngine.honours - {"applications", "capture", "ecn", *UNSTEADY_FEATURES} | {"queue_units"}
+    # Domains exchange no marks or classes, and take each other's links to be steady.
+    honours = PacketEngine.honours - {
+        "applications",
+        "capture",
+        "ecn",
+        *CLASS_FEATURES,
+        *UNSTEADY_FEATURES,
+    } | {"queue_units"}
 
     def __init__(self, model: Model, workers: int = 1) -> None:
         super().__init__(model, workers)

@@ -20,17 +20,17 @@ def _links_of(model: Model, route: NDArray[np.int32]) -> NDArray[np.bool_]:
     return used
 
 
-def _check_steady(model: Model, is_analytical: NDArray[np.bool_]) -> None:
-    topology, varying = model.topology, model.link_timeline.varying
-    if (refused := varying[is_analytical[varying]]).size:
+def _keep_as_packets(
+    model: Model, links: NDArray[np.integer], is_analytical: NDArray[np.bool_], why: str
+) -> None:
+    topology = model.topology
+    if (refused := links[is_analytical[links]]).size:
         ends = " to ".join(repr(topology.names[int(end[refused[0]])]) for end in (topology.src, topology.dst))
         raise SettingError(
             "hybrid",
-            f"the link from {ends} changes during the run, so it cannot be analytical; keep it out of the "
+            f"the link from {ends} {why}, so it cannot be analytical; keep it out of the "
             "cloud and put its flows in focus, or remove [hybrid]",
         )
-    if model.is_unsteady[is_analytical].any():
-        note("Analytical links have no jitter and no bursts of loss, and their queues count packets.")
 
 
 def divide(model: Model) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
@@ -45,7 +45,10 @@ def divide(model: Model) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
             "hybrid.cloud", f"no link joins two of {hybrid.cloud[:5]}; list both ends of each link"
         )
     is_analytical |= _links_of(model, np.concatenate([model.route[is_load], model.return_route[is_load]]))
-    _check_steady(model, is_analytical)
+    _keep_as_packets(model, model.link_timeline.varying, is_analytical, "changes during the run")
+    _keep_as_packets(model, np.flatnonzero(model.is_scheduled), is_analytical, "has a scheduler for classes")
+    if model.is_unsteady[is_analytical].any():
+        note("Analytical links have no jitter and no bursts of loss, and their queues count packets.")
     if len(flows) and is_load.all() and not model.workload.applications:
         note("No flow is in focus or crosses the cloud's edge, so the run has no packets.")
     if model.workload.applications:

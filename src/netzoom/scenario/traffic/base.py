@@ -1,5 +1,8 @@
 """What every kind of traffic has."""
 
+from pydantic import Field
+
+from netzoom.scenario.classes import ClassName
 from netzoom.scenario.section import Section
 
 
@@ -9,3 +12,5 @@ class Traffic(Section):
     kind: str
     name: str | None = None
     """Starts the ids of the flows it makes, and labels its measures."""
+    traffic_class: ClassName | None = Field(None, alias="class")
+    """The name of the `[[traffic_class]]` of its flows."""

@@ -12,12 +12,13 @@ from netzoom.scenario.traffic.trace import Trace
 from netzoom.support.errors import note
 from netzoom.topology.graph import Topology
 from netzoom.workload.address_map import AddressMap
+from netzoom.workload.classes import Classes
 from netzoom.workload.dependencies import edge_on_cycle
 from netzoom.workload.expansion import Context, Workload
 from netzoom.workload.flow_records.formats import read_records
 from netzoom.workload.flow_records.records import Records
 from netzoom.workload.flow_records.replay import replay
-from netzoom.workload.flows import SCENARIO_CONGESTION, Flows
+from netzoom.workload.flows import NO_CLASS, SCENARIO_CONGESTION, Flows
 from netzoom.workload.inline_table import InlineTable
 from netzoom.workload.protocols import PROTOCOLS, TCP, UNLIMITED
 
@@ -71,8 +72,19 @@ def _read(table: Table, addresses: AddressMap, context: Context) -> Flows:
         rate_bps=quantities("rate", units.RATE, 0.0),
         packet_bytes=np.where(packet_bytes, packet_bytes, usual_bytes) * ~table.is_empty("rate"),
         congestion=table.choices("congestion", CONGESTION_CONTROLS, SCENARIO_CONGESTION),
+        traffic_class=_classes(table, context),
         wait_s=quantities("wait", units.TIME, 0.0),
     )
+
+
+def _classes(table: Table, context: Context) -> NDArray[np.int8] | int:
+    if table.is_empty("class").all():
+        return NO_CLASS
+    if not context.scenario.traffic_class:
+        place = table.place(int(table.is_empty("class").argmin()), "class")
+        note(f"{place}: has no effect, as the scenario has no [[traffic_class]].")
+        return NO_CLASS
+    return table.choices("class", Classes.of(context.scenario).folded_names, NO_CLASS)
 
 
 def _stop_after_duration(table: Table, flows: Flows) -> None:
@@ -142,10 +154,12 @@ def _waits(table: Table, flows: Flows, topology: Topology) -> NDArray[np.int64]:
 
 def _table_or_records(spec: Trace, context: Context) -> Table | Records:
     if not spec.file:
-        return InlineTable(spec.flows, context.key("flows"), _REQUIRED, _OPTIONAL)
+        return InlineTable(spec.flows, context.key("flows"), _REQUIRED, (*_OPTIONAL, "class"))
     text = read_text(spec.file)
     records = None if find_header(text, _REQUIRED) else read_records(text, spec.file)
-    return records or Table(text, spec.file, _REQUIRED, _OPTIONAL)
+    # Where there are no classes, a column such as class_id is no slip.
+    has_class = context.scenario.traffic_class or find_header(text, (*_REQUIRED, "class"))
+    return records or Table(text, spec.file, _REQUIRED, (*_OPTIONAL, "class") if has_class else _OPTIONAL)
 
 
 def expand(spec: Trace, context: Context) -> Workload:

@@ -5,7 +5,7 @@ from netzoom.compiled.random import mix
 from netzoom.engines.packet.calendar import schedule
 from netzoom.engines.packet.events import Event, end_of
 from netzoom.engines.packet.links import drop, is_down, next_outage, occupy, propagate, survives_entry
-from netzoom.engines.packet.plug_ins.aqm import round_robin
+from netzoom.engines.packet.plug_ins.aqm import round_robin, scheduling
 from netzoom.engines.packet.plug_ins.aqm.queues import (
     DROPTAIL,
     FQ_CODEL,
@@ -47,12 +47,16 @@ def handle(queues: Queues, sim: SimState, event: Event) -> int:
         if is_down(sim, number, now_ps):
             if unsteady.is_sending:
                 cut_short(unsteady, sim, number, now_ps)
-            _lose_all(queues, sim, number, now_ps)
-    elif survives_entry(sim, number, event):
-        _admit(queues, sim, link, event)
+            first = link.first_class or number
+            for holder in range(first, first + (len(queues.weights) if link.first_class else 1)):
+                _lose_all(queues, sim, number, queues.links[holder], now_ps)
+    else:
+        holder = scheduling.classify(queues, link, event) if link.first_class else number
+        if survives_entry(sim, number, event):
+            _admit(queues, sim, holder, event)
     if wire.busy_until_ps <= now_ps:
         _send_next(queues, sim, number, now_ps)
-    if (link.packets or unsteady.is_sending) and not link.has_wake_up:
+    if not link.has_wake_up and (unsteady.is_sending or scheduling.has_packets(queues, link)):
         link.has_wake_up = True
         wake_ps = min(wire.busy_until_ps, next_step_ps(queues.wires, unsteady))
         if wire.flags & FAILS:
@@ -63,8 +67,9 @@ def handle(queues: Queues, sim: SimState, event: Event) -> int:
 
 
 @kernel
-def _admit(queues: Queues, sim: SimState, link: ManagedLink, event: Event) -> None:
-    number, wire = event.action, sim.links[event.action]
+def _admit(queues: Queues, sim: SimState, holder: int, event: Event) -> None:
+    """`holder` is the place in `queues.links` of the packet's link, or of its class there."""
+    number, wire, link = event.action, sim.links[event.action], queues.links[holder]
     limit_bytes, backlog_bytes = wire_of(queues.wires, number).limit_bytes, link.backlog_bytes
     is_full = link.packets >= sim.link_details[number].limit or backlog_bytes + event.wire_bytes > limit_bytes
     is_full &= wire.busy_until_ps > event.time_ps
@@ -82,7 +87,7 @@ def _admit(queues: Queues, sim: SimState, link: ManagedLink, event: Event) -> No
     bucket = 0
     if link.discipline == FQ_CODEL:
         bucket = (mix(queues.stream, end_of(event.key)) & 0xFFFFFFFF) % queues.fq_buckets
-    queue_number = find_flow_queue(queues, sim, number, bucket)
+    queue_number = find_flow_queue(queues, sim, holder, bucket)
     flow_queue = queues.flow_queues[queue_number]
     append(queues, sim, link, flow_queue, event)
     if not flow_queue.is_active:
@@ -96,7 +101,11 @@ def _admit(queues: Queues, sim: SimState, link: ManagedLink, event: Event) -> No
 
 @kernel
 def _send_next(queues: Queues, sim: SimState, number: int, now_ps: int) -> None:
-    place = round_robin.next_packet(queues, sim, queues.links[number], now_ps)
+    link = queues.links[number]
+    if link.first_class:
+        place = scheduling.next_packet(queues, sim, link, now_ps)
+    else:
+        place = round_robin.next_packet(queues, sim, link, now_ps)
     if place:
         wire, event = sim.links[number], queues.waiting[place].event
         event.time_ps = now_ps
@@ -109,8 +118,7 @@ def _send_next(queues: Queues, sim: SimState, number: int, now_ps: int) -> None:
 
 
 @kernel
-def _lose_all(queues: Queues, sim: SimState, number: int, now_ps: int) -> None:
-    link = queues.links[number]
+def _lose_all(queues: Queues, sim: SimState, number: int, link: ManagedLink, now_ps: int) -> None:
     for which in range(2):
         queue_number = link.first_queue[which]
         while queue_number:

@@ -1,22 +1,23 @@
-"""RED, CoDel, FQ-CoDel, ECN and unsteady wires. These links hold their packets, at a second event a hop."""
+"""RED, CoDel, FQ-CoDel, ECN, classes and unsteady wires. Such links hold packets, at a second event a hop."""
 
 import numpy as np
 
 from netzoom.compiled import zeros
 from netzoom.compiled.pool import Pool
-from netzoom.engines.features import UNSTEADY_FEATURES
+from netzoom.engines.features import CLASS_FEATURES, UNSTEADY_FEATURES
 from netzoom.engines.packet.calendar import SPARE
 from netzoom.engines.packet.network import Network
 from netzoom.engines.packet.partition import Partition
 from netzoom.engines.packet.plug_in import PlugIn
+from netzoom.engines.packet.plug_ins.aqm.holders import Holders
 from netzoom.engines.packet.plug_ins.aqm.hook import handle
-from netzoom.engines.packet.plug_ins.aqm.queues import ManagedLink, Queues
+from netzoom.engines.packet.plug_ins.aqm.queues import Queues
 from netzoom.engines.packet.plug_ins.aqm.wire_building import build_wires
 from netzoom.formulas.tcp import HEADER_BYTES
 from netzoom.model import Model
 from netzoom.results.measurements import LinkCounters, Measurements
 from netzoom.support.mpi import summed_over_ranks
-from netzoom.support.picoseconds import PS_PER_S, to_ps
+from netzoom.support.picoseconds import to_ps
 from netzoom.support.seeds import stream_key
 from netzoom.topology.graph import DROPTAIL
 
@@ -27,28 +28,33 @@ def _managed(model: Model) -> np.ndarray:
     return (model.topology.discipline != DROPTAIL) | (model.topology.ecn > 0)
 
 
+def _holds_packets(model: Model) -> np.ndarray:
+    return _managed(model) | model.is_unsteady | model.is_scheduled
+
+
 class ManagedQueues(PlugIn):
-    features = frozenset({"aqm", "ecn", *UNSTEADY_FEATURES})
+    features = frozenset({"aqm", "ecn", *CLASS_FEATURES, *UNSTEADY_FEATURES})
     order = 90  # last, as it takes every packet over
     hook = handle
 
     @classmethod
     def is_wanted(cls, model: Model) -> bool:
-        return bool((_managed(model) | model.is_unsteady).any())
+        return bool(_holds_packets(model).any())
 
     def prepare(self, network: Network) -> None:
-        topology = self.model.topology
-        network.links["flags"][np.flatnonzero(_managed(self.model) | self.model.is_unsteady)] |= self.flag
+        network.links["flags"][np.flatnonzero(_holds_packets(self.model))] |= self.flag
         self._wires = build_wires(self.model, network)
-        self._links = zeros(topology.link_count, ManagedLink)
-        self._links["discipline"], self._links["marks"] = topology.discipline, topology.ecn
+        self._network, self._holders = network, Holders(self.model)
 
     def attach(self, partition: Partition) -> Queues:
-        scenario = self.model.scenario
+        scenario, holders = self.model.scenario, self._holders
         aqm = scenario.aqm
-        chains = int(np.clip(4 * (len(self.model.flows) + len(self._links)), *_CHAINS_RANGE))
+        chains = int(np.clip(4 * (len(self.model.flows) + len(holders.links)), *_CHAINS_RANGE))
         queues = Queues(
-            links=self._links,
+            links=holders.links,
+            shares=holders.shares,
+            ranks=holders.ranks,
+            weights=np.array(self.model.classes.weights),
             wires=self._wires,
             chains=zeros(1 << (chains - 1).bit_length(), np.int32),
             flow_queue_count=1,
@@ -70,15 +76,16 @@ class ManagedQueues(PlugIn):
         return queues
 
     def amend_counters(self, counters: LinkCounters, now_ps: int) -> None:
-        links = self._links
+        count, (packets, waited_s) = self.model.topology.link_count, self._holders.waiting_by_link(now_ps)
         assert counters.offered_packets is not None and counters.waiting_packet_seconds is not None
-        counters.offered_packets[: len(links)] += links["packets"]
-        waited_ps = links["waited_ps"] + links["packets"] * (now_ps - links["changed_ps"]).astype(float)
-        counters.waiting_packet_seconds[: len(links)] += waited_ps / PS_PER_S
+        counters.offered_packets[:count] += packets
+        counters.waiting_packet_seconds[:count] += waited_s
 
     def amend_measurements(self, measured: Measurements, now_ps: int) -> None:
         if _managed(self.model).any():
-            measured.summary["packets_marked"] = int(summed_over_ranks(self._links["marked"]).sum())
+            measured.summary["packets_marked"] = int(summed_over_ranks(self._holders.links["marked"]).sum())
+        if self.model.is_scheduled.any():
+            measured.link_classes = self._holders.class_counters(self._network, now_ps)
 
 
 PLUG_IN = ManagedQueues

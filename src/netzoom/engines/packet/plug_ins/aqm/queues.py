@@ -64,13 +64,32 @@ class ManagedLink(Record):
     red_decayed_ps: int
     first_queue: Annotated[NDArray[Any], (np.int32, 2)]  # of the NEW and the OLD list
     last_queue: Annotated[NDArray[Any], (np.int32, 2)]
+    first_class: Int32  # the record of its highest class, or 0 if it has no scheduler
+    sending_rank: Int8
+    is_weighted: bool
     discipline: Int8
     marks: bool
     has_wake_up: bool
 
 
+class ClassShare(Record):
+    """What a class has had of a link."""
+
+    offered: int
+    sent: int
+    sent_bytes: int
+    waited_ps: float  # by those sent
+    lead: float  # in bytes over its weight: how far it is ahead of the class that was served last
+
+
 class Queues(Bundle):
     links = Column(ManagedLink)
+    """After those of the links come the records that hold the packets of each class, on scheduled links."""
+    shares = Column(ClassShare)
+    """One for each of the latter."""
+    ranks = Column(np.int8, is_state=False)
+    """Of each flow's class. The last is for the flows that are added during the run."""
+    weights = Column(np.float64, is_state=False)
     wires = Part(Wires)
     waiting = Column(Waiting)
     free_places = Part(Pool)
@@ -93,8 +112,8 @@ class Queues(Bundle):
 
 
 @kernel
-def find_flow_queue(queues: Queues, sim: SimState, link_number: int, bucket: int) -> int:
-    identity = (link_number << 16) | bucket
+def find_flow_queue(queues: Queues, sim: SimState, holder: int, bucket: int) -> int:
+    identity = (holder << 16) | bucket
     chain = mix(0, identity) & (len(queues.chains) - 1)
     number = queues.chains[chain]
     while number and queues.flow_queues[number].identity != identity:
