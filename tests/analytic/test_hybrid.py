@@ -106,3 +106,12 @@ def test_packets_still_in_a_queue_do_not_count_as_sent():
     links = chain("ax", **FAST) + chain("xy", queue=10**5)
     result = netzoom.run(scenario(links, [poisson("a", "y", 24e6)], 2, hybrid={"cloud": ["x", "y"]}))
     assert link_row(result, "x", "y")["utilization"] == pytest.approx(1, abs=0.005)
+
+
+@pytest.mark.parametrize("queue", [10, 100])
+@pytest.mark.parametrize("flows", [[tcp("a", "b"), tcp("x", "y")], [tcp("a", "b"), poisson("x", "y", 5e4)]])
+def test_packets_and_load_together_do_not_exceed_a_slow_link(queue, flows):
+    links = chain("ax", **FAST) + chain("xy", bandwidth=1e5, queue=queue) + chain("yb", **FAST)
+    result = netzoom.run(scenario(links, flows, 60, hybrid={"focus": ["a"]}))
+    assert 0.85 < link_row(result, "x", "y")["utilization"] <= 1
+    assert result.flows["bytes_delivered"].sum() <= 60 * 1e5 / 8

@@ -33,6 +33,7 @@ USES = {
     "tcp_settings": {"tcp.mss": 500},
     "modern_congestion": {"tcp.congestion": "bbr"},
     "linux_stack": {"tcp.stack": "linux"},
+    "hystart": {"tcp.stack": "linux"},
     "host_jitter": {"tcp.jitter": "1ms"},
     "queue_lengths": {"topology.queue": 7},
     "random_loss": {"topology.loss": 0.01},

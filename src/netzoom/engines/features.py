@@ -34,6 +34,11 @@ def _modern_congestion(model: Model) -> Any:
     return _tcp(model) & (model.congestion > CONGESTION_CONTROLS.index("cubic"))
 
 
+def _uses_hystart(model: Model) -> Any:
+    is_linux = model.scenario.tcp.stack == "linux"
+    return is_linux and _tcp(model) & (model.congestion == CONGESTION_CONTROLS.index("cubic"))
+
+
 def _sets_queues(model: Model) -> bool:
     lengths = np.append(model.topology.queue_packets, model.link_timeline.steps["queue_packets"])
     return bool((lengths != TopologySection.model_fields["queue"].default).any())
@@ -67,8 +72,9 @@ FEATURES = {
     "tcp_settings": Feature("the [tcp] settings", _sets_tcp),
     "modern_congestion": Feature("BBR, DCTCP and custom congestion control", _modern_congestion),
     "linux_stack": Feature(
-        "the Linux stack's HyStart, recovery and timers", lambda m: m.scenario.tcp.stack == "linux"
+        "the Linux stack's recovery and timers", lambda m: m.scenario.tcp.stack == "linux"
     ),
+    "hystart": Feature("the Linux stack's HyStart", _uses_hystart),
     "host_jitter": Feature("a given jitter at hosts", lambda m: bool(m.scenario.tcp.jitter)),
     "queue_lengths": Feature("queue lengths", _sets_queues),
     "random_loss": Feature("random loss on links", _anywhere("loss")),

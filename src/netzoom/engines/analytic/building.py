@@ -13,8 +13,9 @@ from netzoom.engines.analytic.layout import Layout
 from netzoom.engines.analytic.streams import index_users
 from netzoom.engines.analytic.timeline import MAX_STEPS, step_ends
 from netzoom.formulas.queueing import new_queue
+from netzoom.formulas.tcp import LINUX_LINEAR_SYN_TIMEOUTS, LINUX_MAX_RTO_S, MAX_RTO_S
 from netzoom.model import Model
-from netzoom.scenario.tcp import CONGESTION_CONTROLS
+from netzoom.scenario.tcp import CONGESTION_CONTROLS, TcpSection
 from netzoom.support.memory import require_memory
 from netzoom.support.seeds import stream_key
 from netzoom.topology.graph import Topology
@@ -26,7 +27,7 @@ _PEAK_BYTES_PER_FLOW = 700
 
 def build_solver(model: Model, layout: Layout, is_load: NDArray[np.bool_]) -> state.Solver:
     """The flows that are not `is_load` put nothing on the links."""
-    flows, link_count, tcp = model.flows, layout.link_count, model.scenario.tcp
+    flows, link_count = model.flows, layout.link_count
     require_memory(
         len(flows) * _PEAK_BYTES_PER_FLOW, f"traffic: {len(flows):,} flows as load", "shorten the run"
     )
@@ -50,18 +51,26 @@ def build_solver(model: Model, layout: Layout, is_load: NDArray[np.bool_]) -> st
         trial=zeros(1, state.Sender),
         leg=zeros(1, state.Leg),
         loss_stream=stream_key(model.scenario.seed, "analytic losses"),
-        mss=tcp.mss,
-        initial_window_bytes=tcp.initial_window * tcp.mss,
-        receive_window_bytes=tcp.receive_window,
-        segments_per_ack=2 if tcp.nearest_rfc().delayed_ack else 1,
-        min_rto_s=tcp.min_rto,
     )
+    _set_tcp(solver, model.scenario.tcp)
     solver.link_words = solver.links.view(np.int64)
     _add_classes(solver, layout)
     _add_flows(solver, flows)
     _add_streams(solver, model, layout, np.flatnonzero(is_load & (flows.protocol != TCP)))
     _add_transfers(solver, model, layout, is_load)
     return solver
+
+
+def _set_tcp(solver: state.Solver, tcp: TcpSection) -> None:
+    solver.mss, solver.initial_window_bytes = tcp.mss, tcp.initial_window * tcp.mss
+    solver.receive_window_bytes = tcp.receive_window
+    solver.segments_per_ack = 2 if tcp.nearest_rfc().delayed_ack else 1
+    solver.min_rto_s, solver.max_rto_s = tcp.min_rto, MAX_RTO_S
+    solver.initial_rto_s = solver.forgiven_handshake_s = tcp.initial_rto
+    if tcp.stack == "linux":
+        solver.is_linux, solver.uses_rack = True, tcp.sack
+        solver.max_rto_s, solver.linear_syn_timeouts = LINUX_MAX_RTO_S, LINUX_LINEAR_SYN_TIMEOUTS
+        solver.forgiven_handshake_s += tcp.initial_rto  # one resent SYN costs no window
 
 
 def _resident(length: int, dtype: Any) -> NDArray[Any]:
@@ -159,4 +168,4 @@ def _add_transfers(solver: state.Solver, model: Model, layout: Layout, is_load: 
     solver.listed_transfers = int(np.isfinite(start_s[rows]).sum())
     solver.released = Heap(entries=zeros(len(rows) - solver.listed_transfers + 1, Entry))
     solver.active_transfers = zeros(len(rows), np.int32)
-    solver.crowds = zeros(layout.link_count, state.Crowd)
+    solver.crowds = (_resident if len(rows) else zeros)(layout.link_count, state.Crowd)

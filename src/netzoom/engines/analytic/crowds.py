@@ -18,10 +18,15 @@ _ROUNDING = 1 + 1e-6
 
 @inline_kernel
 def _clear(crowd: Crowd, now_s: float) -> None:
-    left_s = max(crowd.work_s - (now_s - crowd.at_s), 0.0)
-    left = left_s / (crowd.work_s + 1e-300)
+    passed_s, crowd.at_s = now_s - crowd.at_s, now_s
+    if passed_s >= crowd.work_s:
+        crowd.shed_s += crowd.lost_s
+        crowd.work_s = crowd.age_s = crowd.square_s2 = crowd.lost_s = 0.0
+        return
+    left = 1 - passed_s / crowd.work_s
     crowd.shed_s += crowd.lost_s * (1 - left)
-    crowd.at_s, crowd.work_s = now_s, left_s
+    crowd.age_s += passed_s
+    crowd.work_s *= left
     crowd.square_s2 *= left * left
     crowd.lost_s *= left
 
@@ -32,11 +37,8 @@ def _others(crowd: Crowd, work_s: float) -> float:
 
     The squares of n exponentially distributed remainders sum to 2 / (n + 1) of the square of their sum.
     """
-    return (
-        min(2 * crowd.work_s * crowd.work_s / (crowd.square_s2 + 1e-300) - 1, crowd.work_s / work_s)
-        if crowd.work_s
-        else 0.0
-    )
+    left_s = float(crowd.work_s)
+    return min(2 * left_s * left_s / (crowd.square_s2 + 1e-300) - 1, left_s / work_s) if left_s else 0.0
 
 
 @kernel
@@ -114,7 +116,7 @@ def _overflow(
 def join_crowds(
     solver: Solver, transfer: Transfer, hazards: Hazards, path: Path, size_bytes: float, rtt_s: float
 ) -> float:
-    """Fill in what a request or a reply meets on its path. Return the share of packets that crowds spare."""
+    """Fill in what a request or a reply meets on its path. Return the share of SYNs that crowds spare."""
     hops, hop, now_s = solver.routes.hops, path[FIRST_HOP], transfer.sender.clock_s
     bits = size_bytes * (8 + HEADER_BITS / solver.mss)
     spared, own_spared, slowest, tightest_s_per_bit = 1.0, 1.0, 0.0, 0.0
@@ -127,7 +129,9 @@ def join_crowds(
             sharers += _others(crowd, work_s)
             if crowd.lost_s:
                 loss = crowd.lost_s / (crowd.lost_s + crowd.work_s)
-                spared *= 1 - loss
+                # A SYN goes a round trip before its data, so it is ahead of those that start with it.
+                spared *= 1 - loss * min(crowd.age_s / min(crowd.work_s, rtt_s), 1.0)
+                hazards.lasts_s = max(hazards.lasts_s, crowd.work_s)
                 own_spared *= 1 - loss * min(crowd.work_s / work_s, 1.0)
             crowd.work_s += work_s
             crowd.square_s2 += work_s * work_s

@@ -8,22 +8,20 @@ from netzoom.engines.base import Engine
 from netzoom.engines.features import PACKET_LEVEL_LINK_FEATURES
 from netzoom.model import Model
 from netzoom.results.measurements import LinkCounters, Measurements
-from netzoom.support.errors import note
 
 
 class AnalyticEngine(Engine):
     honours = frozenset(
         {"transfers", "unlimited_tcp", "paced_tcp", "replies", "dependencies", "udp", "rate_profiles"}
-        | {"tcp_settings", "queue_lengths", "random_loss", "route_changes", "domains", "priorities"}
+        | {"tcp_settings", "linux_stack", "queue_lengths", "random_loss", "route_changes", "domains"}
+        | {"priorities"}
     )
     ignores = PACKET_LEVEL_LINK_FEATURES | frozenset(
-        {"modern_congestion", "aqm", "ecn", "hybrid", "capture", "linux_stack", "host_jitter"}
+        {"modern_congestion", "aqm", "ecn", "hybrid", "capture", "hystart", "host_jitter"}
     )
 
     def __init__(self, model: Model, workers: int = 1) -> None:
         super().__init__(model, workers)
-        if not model.scenario.tcp.sack:
-            note("The analytic engine does not model tcp.sack.")
         self._load = LoadModel(model, np.ones(len(model.flows), np.bool_))
         self._paths = PathTables(self._load)
 

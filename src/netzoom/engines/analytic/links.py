@@ -89,7 +89,8 @@ def _set_load(solver: Solver, link: Link, fill: Fill, load: float, sending_s: fl
     link.variance_s2 = (1 - share) * solver.queue.wait_variance * sending_s * sending_s + ramp_s2
     fill.backlog_s = backlog_after_s(fill, load * (1 - ahead[MEAN_LOSS]), step_s, to_s)
     link.has_backlog = fill.backlog_s + fill.start_backlog_s > 0
-    if fill.backlog_s > fill.start_backlog_s:
+    # Following what a backlog holds back is costly, but TCP's fixed point must meet no jump.
+    if fill.backlog_s - fill.start_backlog_s > (0.0 if link.tcp_bps > 0 else solver.tolerance * step_s):
         fill.onward -= link.admitted * (fill.backlog_s - fill.start_backlog_s) / (load * step_s)
     if fill.class_queue:
         add_other_classes(solver, link, fill)
@@ -218,9 +219,8 @@ def open_links(solver: Solver) -> None:
         ):
             solver.busy[kept] = solver.busy[index]
             kept += 1
-            if (
-                link.has_backlog and link.tcp_bps > 0
-            ):  # the first offers of TCP must meet the queue of this step
+            # The first offers of TCP must meet the queue of this step.
+            if link.has_backlog and link.tcp_bps > 0:
                 _set_load(solver, link, fill, link.load, link.sending_s)
         else:
             link.is_busy, link.passing, link.latency_s = 0, link.admitted, link.propagation_s

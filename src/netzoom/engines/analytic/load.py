@@ -16,6 +16,7 @@ from netzoom.engines.analytic.solving import solve_steps
 from netzoom.engines.analytic.timeline import routing_changes
 from netzoom.model import Model
 from netzoom.results.measurements import LinkCounters, Measurements
+from netzoom.workload.protocols import TCP
 
 
 class LoadModel:
@@ -103,9 +104,18 @@ class LoadModel:
         totals["queued"][rows] *= np.where(flows["finish_s"] <= now_s, 0, left)
         return totals
 
+    def _mean_packet_bits(self) -> NDArray[np.float64]:
+        """For TCP, of payload. A transfer's SYN and its short last segment meet the same loss as the rest."""
+        flows = self.model.flows
+        packet_bytes = flows.full_packet_bytes(self.model.scenario.tcp.mss).astype(np.float64)
+        rows = np.flatnonzero((flows.protocol == TCP) & (flows.size_bytes > 0))
+        size_bytes = flows.size_bytes[rows] + flows.reply_bytes[rows]
+        packet_bytes[rows] = size_bytes / (np.ceil(size_bytes / packet_bytes[rows]) + 1)
+        return 8 * packet_bytes
+
     def measure(self, now_s: float) -> Measurements:
         solver, totals = self.solver, self.flow_totals(now_s)
-        packet_bits = 8.0 * self.model.flows.full_packet_bytes(self.model.scenario.tcp.mss)
+        packet_bits = self._mean_packet_bits()
         start_s, finish_s = solver.flows["start_s"], solver.flows["finish_s"]
         figures = {name: getattr(solver, name) for name in ("steps", "rounds", "path_updates")}
         measured = Measurements(

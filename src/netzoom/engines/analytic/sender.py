@@ -9,21 +9,14 @@ from typing import Final
 
 from netzoom.compiled import cold_kernel, inline_kernel, kernel
 from netzoom.compiled.random import exponential, mix, uniform
+from netzoom.engines.analytic.repairs import probe_timeout_s, repair, rto_s, timeouts_s
 from netzoom.engines.analytic.state import Hazards, Leg, Sender, Solver, Transfer
+from netzoom.engines.analytic.tcp_paths import PASSING, Path
 from netzoom.formulas.response import cubic_window, mean_window
-from netzoom.formulas.tcp import (
-    ACK_DELAY_S,
-    CUBIC_ALPHA,
-    CUBIC_BETA,
-    DUPLICATE_THRESHOLD,
-    INITIAL_RTO_S,
-    MAX_RTO_S,
-    RENO_BETA,
-)
+from netzoom.formulas.tcp import ACK_DELAY_S, CUBIC_ALPHA, CUBIC_BETA, DUPLICATE_THRESHOLD, RENO_BETA
 
 _NUDGE: Final = 1.001
 """The factor on the loss with which the slope of the window is taken."""
-_MOST_RETRIES: Final = 100
 _MOST_LOST_ACKS: Final = 4
 """A round with more ACKs than this is taken never to lose them all."""
 _HANDSHAKE, _REQUEST, _REPLY = 2, 3, 5
@@ -42,24 +35,6 @@ def _even_share(solver: Solver, transfer: Transfer, prime: int) -> float:
     return share - math.floor(share)
 
 
-@cold_kernel
-def _retry_s(stream: int, loss: float, timeout_s: float) -> float:
-    """The time spent on timeouts, which double, until an attempt gets through."""
-    waited_s = 0.0
-    for attempt in range(_MOST_RETRIES):
-        if uniform(stream, attempt) >= loss:
-            break
-        waited_s, timeout_s = waited_s + timeout_s, min(2 * timeout_s, MAX_RTO_S)
-    return waited_s
-
-
-@cold_kernel
-def rto_s(solver: Solver, rtt_s: float, sent_bytes: float) -> float:
-    """The first sample makes it three round trips, and each round takes a quarter off the margin."""
-    rounds = math.log2(1 + sent_bytes / solver.initial_window_bytes)
-    return max(solver.min_rto_s, rtt_s * (1 + 2 * 0.75**rounds))
-
-
 @inline_kernel
 def begin_leg(solver: Solver, sender: Sender, hazards: Hazards, is_syn_resent: bool) -> None:
     """Start the request or the reply."""
@@ -71,23 +46,41 @@ def begin_leg(solver: Solver, sender: Sender, hazards: Hazards, is_syn_resent: b
     sender.drawn_loss = sender.burst_bytes = sender.spread_s = sender.repaired_s = sender.round_bytes = 0.0
 
 
+@cold_kernel
+def _resend_syn(solver: Solver, transfer: Transfer, loss: float) -> float:
+    """Return the time that it takes. `loss` is the path's own, as crowds are mostly gone by then."""
+    stream = _next_stream(solver, transfer, transfer.sender)
+    waited_s = timeouts_s(solver, stream, loss, solver.initial_rto_s, solver.linear_syn_timeouts)
+    for hazards in (transfer.request, transfer.reply):
+        if hazards.lasts_s < waited_s:
+            hazards.loss = 0.0
+    return waited_s
+
+
 @kernel
 def connect(
-    solver: Solver, transfer: Transfer, rtt_s: float, out_passing: float, back_passing: float
+    solver: Solver,
+    transfer: Transfer,
+    rtt_s: float,
+    out: Path,
+    back: Path,
+    out_spared: float,
+    back_spared: float,
 ) -> None:
-    sender, loss, waited_s = transfer.sender, 1 - out_passing * back_passing, 0.0
-    transfer.is_answer_resent = rtt_s > INITIAL_RTO_S
-    if transfer.size_bytes < math.inf:
-        share = _even_share(solver, transfer, _HANDSHAKE) if loss else 1.0
+    """Crowds spare these shares of the packets of a handshake."""
+    out_passing, back_passing = out[PASSING] * out_spared, back[PASSING] * back_spared
+    sender, loss, waited_s, is_answer_lost = transfer.sender, 1 - out_passing * back_passing, 0.0, False
+    if loss and transfer.size_bytes < math.inf:
+        share = _even_share(solver, transfer, _HANDSHAKE)
         if share < loss:
-            waited_s = INITIAL_RTO_S + _retry_s(
-                _next_stream(solver, transfer, sender), loss, 2 * INITIAL_RTO_S
-            )
-            transfer.is_answer_resent |= share >= 1 - out_passing
-    is_syn_resent = waited_s + rtt_s > INITIAL_RTO_S or transfer.silent_since_s < sender.clock_s
+            is_answer_lost, loss = share >= 1 - out_passing, 1 - out[PASSING] * back[PASSING]
+            # A receiver that has had the SYN resends its answer by a timer of its own as well.
+            waited_s = _resend_syn(solver, transfer, loss * (1 - back[PASSING]) if is_answer_lost else loss)
+    transfer.is_answer_resent = waited_s * is_answer_lost + rtt_s > solver.forgiven_handshake_s
     sender.clock_s += waited_s + rtt_s
+    handshake_s = max(waited_s + rtt_s, sender.clock_s - transfer.silent_since_s)
     transfer.is_connected = True
-    begin_leg(solver, sender, transfer.request, is_syn_resent)
+    begin_leg(solver, sender, transfer.request, handshake_s > solver.forgiven_handshake_s)
     transfer.rtt_s, transfer.flight_bytes = rtt_s, sender.window_bytes
 
 
@@ -135,45 +128,31 @@ def restart(solver: Solver, sender: Sender) -> None:
 
 @cold_kernel
 def _risk_acks(solver: Solver, transfer: Transfer, sender: Sender, leg: Leg) -> None:
-    """A round has ended. If all its ACKs are lost, only a timeout moves the sender on."""
+    """A round has ended. If all its ACKs are lost, only a probe or a timeout moves the sender on."""
     if sender.round_bytes == solver.mss and sender.threshold_bytes < math.inf:
         return  # the round resent a segment, and `_lose` has waited for its ACK
     acks = math.ceil(sender.round_bytes / (solver.mss * solver.segments_per_ack))
     stream = _next_stream(solver, transfer, sender)
-    if uniform(stream, -1) < leg.random_ack_loss**acks:
-        wait_s = rto_s(solver, leg.rtt_s, sender.done_bytes - leg.first_byte)
-        unanswered = 1 - (1 - leg.random_loss) * (1 - leg.random_ack_loss)
-        sender.clock_s += wait_s + _retry_s(stream, unanswered, 2 * wait_s)
-        reduce_window(solver, transfer, sender, sender.round_bytes)
-        restart(solver, sender)
-        sender.window_bytes = 2 * solver.mss
+    if uniform(stream, -1) >= leg.random_ack_loss**acks:
+        return
+    unanswered = 1 - (1 - leg.random_loss) * (1 - leg.random_ack_loss)
+    if solver.uses_rack and sender.round_bytes > solver.mss:
+        sender.clock_s += probe_timeout_s(leg)
+        if uniform(stream, 0) >= unanswered:
+            return
+    timeout_s = rto_s(solver, leg.rtt_s, sender.done_bytes - leg.first_byte)
+    sender.clock_s += timeouts_s(solver, stream, unanswered, timeout_s, 0)
+    reduce_window(solver, transfer, sender, sender.round_bytes)
+    restart(solver, sender)
+    sender.window_bytes = 2 * solver.mss
 
 
 @cold_kernel
 def _lose(solver: Solver, transfer: Transfer, sender: Sender, leg: Leg, at_bytes: float, at_s: float) -> None:
     """The segment that holds byte `at_bytes`, sent at `at_s`, is lost."""
-    stream, window, rtt_s = _next_stream(solver, transfer, sender), float(sender.window_bytes), leg.rtt_s
-    loss = leg.random_loss + leg.queue_loss * (1 - leg.random_loss)
-    unanswered = 1 - (1 - loss) * leg.ack_passing
-    sent, hazards = at_bytes - leg.first_byte, transfer.reply if leg.first_byte else transfer.request
-    timeout_s = rto_s(solver, rtt_s, sent)
-    later = (leg.last_byte - leg.first_byte) / leg.segment_bytes - sent // leg.segment_bytes - 1
-    # Each round, the rest of the window brings duplicate ACKs and lets as many new segments go (RFC 3042).
-    others = max(window // solver.mss - 1, 0.0)
-    repair_rounds = math.ceil(DUPLICATE_THRESHOLD / max(others, 1.0))
-    is_stalled = uniform(stream, -1) >= (1 - unanswered**others) ** repair_rounds
-    if is_stalled or later <= DUPLICATE_THRESHOLD - 1:  # too few duplicate ACKs come
-        # The ACK of the segment before it restarts the timer. The last segment need only arrive.
-        wait_s = rtt_s * (sent >= leg.segment_bytes and not is_stalled) + timeout_s
-        wait_s += _retry_s(stream, unanswered if later > DUPLICATE_THRESHOLD - 1 else loss, 2 * timeout_s)
-    else:
-        # A larger window goes on meanwhile, and its ACKs stand in for one that is lost.
-        is_small = others <= DUPLICATE_THRESHOLD
-        timeouts_s = _retry_s(stream, unanswered if is_small else loss, timeout_s)
-        if hazards.is_repair_lost and sent == hazards.overflow_bytes:
-            timeouts_s = max(timeouts_s, timeout_s)
-        wait_s = repair_rounds * rtt_s + DUPLICATE_THRESHOLD * leg.segment_bytes / leg.line + timeouts_s
-        is_stalled = timeouts_s > 0 and is_small
+    stream, window = _next_stream(solver, transfer, sender), float(sender.window_bytes)
+    hazards = transfer.reply if leg.first_byte else transfer.request
+    wait_s, is_stalled = repair(solver, leg, hazards, stream, at_bytes - leg.first_byte, window)
     sender.repaired_s = max(sender.repaired_s, at_s + wait_s)
     if at_bytes < sender.recover_bytes and not is_stalled:
         return

@@ -101,7 +101,8 @@ class Crowd(Record):
     """The transfers that a link has not yet had time for, if each brought all its bytes as it started."""
 
     at_s: float
-    work_s: float
+    work_s: Float32
+    age_s: Float32  # since the link last had time for all
     square_s2: Float32  # the sum of the squares of their work
     lost_s: Float32  # the sending time of what their slow starts overflow
     shed_s: Float32  # the part of that which has passed in this step
@@ -173,6 +174,7 @@ class Hazards(Record):
 
     slowdown: Float32  # the sending time that it waits for others, as a share of its own
     loss: Float32  # to the overflows of others
+    lasts_s: Float32  # how long those go on
     overflow_bytes: Float32  # sent before its slow start overflows a queue; 0 if it does not
     is_repair_lost: Int32  # what it resends after that is lost too
 
@@ -297,6 +299,13 @@ class Solver(Bundle):
     receive_window_bytes = Float()
     segments_per_ack = Float()
     min_rto_s = Float()
+    max_rto_s = Float()
+    initial_rto_s = Float()
+    linear_syn_timeouts = Int()
+    forgiven_handshake_s = Float()
+    """After a longer one, the window starts at one segment."""
+    is_linux = Int()
+    uses_rack = Int()
 
     steps = Int()
     rounds = Int()

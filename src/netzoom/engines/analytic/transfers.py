@@ -154,12 +154,12 @@ def _begin(solver: Solver, transfer: Transfer) -> bool:
         return False
     step_s = solver.to_s - solver.from_s
     until_s = min(transfer.sender.clock_s + solver.heuristics.longest_brief_s, solver.horizon_s)
-    rtt_s, out_passing, back_passing = _empty_rtt_s(out, back), out[PASSING], back[PASSING]
+    rtt_s, out_spared, back_spared = _empty_rtt_s(out, back), 1.0, 1.0
     if transfer.is_load and not transfer.plain_bps:
-        out_passing *= join_crowds(solver, transfer, transfer.request, out, transfer.size_bytes, rtt_s)
+        out_spared = join_crowds(solver, transfer, transfer.request, out, transfer.size_bytes, rtt_s)
         if transfer.reply_bytes:
-            back_passing *= join_crowds(solver, transfer, transfer.reply, back, transfer.reply_bytes, rtt_s)
-    connect(solver, transfer, rtt_s, out_passing, back_passing)
+            back_spared = join_crowds(solver, transfer, transfer.reply, back, transfer.reply_bytes, rtt_s)
+    connect(solver, transfer, rtt_s, out, back, out_spared, back_spared)
     bits_per_byte = 8 + HEADER_BITS / solver.mss
     fits_out = transfer.size_bytes * bits_per_byte < out[SPARE_BPS] * step_s
     fits = fits_out and transfer.reply_bytes * bits_per_byte < back[SPARE_BPS] * step_s
@@ -189,6 +189,8 @@ def _prefetch_routes(solver: Solver, far: Transfer, middle: Transfer, near: Tran
             hop = routes.epochs[near.return_route if is_back else near.route].path
             while routes.hops[hop] >= 0:
                 prefetch(solver.links, routes.hops[hop])
+                if near.reply_bytes or not is_back:
+                    prefetch(solver.crowds, routes.hops[hop])
                 hop += 1
 
 

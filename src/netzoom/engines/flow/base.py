@@ -26,7 +26,7 @@ SHARED_FEATURES = frozenset(
 )
 PACKET_FEATURES = PACKET_LEVEL_LINK_FEATURES | frozenset(
     {"tcp_settings", "modern_congestion", "queue_lengths", "random_loss", "aqm", "ecn", "hybrid", "capture"}
-    | {"linux_stack", "host_jitter"}
+    | {"linux_stack", "hystart", "host_jitter"}
 )
 FIRST_POOL_SIZE = 1024
 _FLOW_BYTES = Flow.dtype.itemsize

@@ -10,7 +10,7 @@ from netzoom.engines.analytic.load import LoadModel
 from netzoom.engines.hybrid.division import divide
 from netzoom.engines.hybrid.feedback import Overdraft, charge_overdrafts, feed_back
 from netzoom.engines.hybrid.heuristics import HEURISTICS
-from netzoom.engines.hybrid.hook import Cloud, Traffic, Window, cross_cloud, slide_windows
+from netzoom.engines.hybrid.hook import Cloud, Traffic, Window, cross_cloud, default_window_s, slide_windows
 from netzoom.engines.packet.api import (
     SPARE,
     HeldDelays,
@@ -20,10 +20,12 @@ from netzoom.engines.packet.api import (
 )
 from netzoom.formulas.queueing import new_queue
 from netzoom.results.measurements import LinkCounters, Measurements
+from netzoom.support.errors import note
 from netzoom.support.mpi import rank_count, summed_over_ranks
 from netzoom.support.picoseconds import NEVER, PS_PER_S, to_ps
 from netzoom.support.seeds import stream_key
 
+_NEARLY_FULL, _NOTABLE_WINDOW = 0.8, 0.05
 _FLOW_COLUMNS = ("start_s", "finish_s", "bytes_delivered", "packets_sent", "packets_lost", "mean_delay_s")
 
 
@@ -123,12 +125,29 @@ class Clouds(PlugIn):
         for name, values in vars(counters).items():
             values[: len(traffic)] += np.where(is_here, getattr(own, name) + getattr(load, name), 0)
 
+    def _note_long_windows(self, now_s: float) -> None:
+        topology, hybrid, solver = self.model.topology, self.model.scenario.hybrid, self._load.solver
+        assert hybrid is not None
+        packet_bits = summed_over_ranks(self._traffic["bits"].copy())
+        rows = np.flatnonzero(packet_bits)
+        load_bits = solver.link_totals["bits"][rows] + solver.links["brief_bits"][rows]
+        is_full = packet_bits[rows] + load_bits > _NEARLY_FULL * topology.bandwidth_bps[rows] * now_s
+        for link in solver.links[rows[is_full & (load_bits > 0)]]:
+            window_s = hybrid.window or default_window_s(HEURISTICS, link["places"], link["s_per_bit"])
+            if window_s > _NOTABLE_WINDOW * self.model.scenario.duration:
+                note(
+                    f"Packets and load fill a link whose window is over {_NOTABLE_WINDOW:.0%} of the run, so "
+                    "their shares of it, and its loss, can be far off; see hybrid.window."
+                )
+                return
+
     def amend_measurements(self, measured: Measurements, now_ps: int) -> None:
         load, rows = self._load.measure(now_ps / PS_PER_S), np.flatnonzero(self._is_load)
         for name in (*_FLOW_COLUMNS, "retransmissions", "timeouts", "packets_sent_back"):
             column = getattr(measured, name).astype(np.float64)
             column[rows] = getattr(load, name)[rows] if name in _FLOW_COLUMNS else np.nan
             setattr(measured, name, column)
+        self._note_long_windows(now_ps / PS_PER_S)
         measured.summary["hybrid"] = load.summary["analytic"] | {
             "packet_flows": len(measured.start_s) - len(rows),
             "load_flows": len(rows),

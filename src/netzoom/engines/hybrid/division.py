@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from netzoom.engines.features import FEATURES
 from netzoom.model import NO_ROUTE, Model
 from netzoom.support.errors import SettingError, note
 from netzoom.topology.graph import DROPTAIL
@@ -16,7 +17,8 @@ def _marked(model: Model, names: list[str], key: str) -> NDArray[np.bool_]:
 
 def _links_of(model: Model, route: NDArray[np.int32]) -> NDArray[np.bool_]:
     routes, used = model.routes, np.zeros(model.topology.link_count, np.bool_)
-    used[routes.paths_ever(np.unique(route[route != NO_ROUTE])).links()[0]] = True
+    distinct = np.flatnonzero(np.bincount(route[route != NO_ROUTE]))  # many times quicker than np.unique
+    used[routes.paths_ever(distinct).links()[0]] = True
     return used
 
 
@@ -55,6 +57,9 @@ def divide(model: Model) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
         note("The transfers of services are packets, whether or not their nodes are in focus.")
     if ((topology.discipline != DROPTAIL) | (topology.ecn != 0))[is_analytical].any():
         note("Analytical links are drop-tail queues: their discipline and ECN are not modelled.")
+    for feature in (FEATURES["modern_congestion"], FEATURES["hystart"]):
+        if (feature.is_used(model) & is_load).any():
+            note(f"Flows that are load do not have {feature.description}.")
     if model.scenario.capture is not None:
         note("Analytical links show no packets to a capture, and flows that are load have no trace.")
     return is_load, is_analytical

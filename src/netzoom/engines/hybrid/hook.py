@@ -115,21 +115,27 @@ def _fetch_path(cloud: Cloud, sim: SimState, hop: int) -> int:
     while sim.routes.hops[hop] >= 0 and cloud.is_analytical[sim.routes.hops[hop]]:
         prefetch_link(cloud.solver, sim.routes.hops[hop])
         prefetch(cloud.traffic, sim.routes.hops[hop])
+        prefetch(cloud.solver.crowds, sim.routes.hops[hop])
         hop += 1
     return hop
 
 
 @kernel
-def _window_s(cloud: Cloud, hops: NDArray[np.int32], first: int, end: int) -> float:
+def default_window_s(heuristics: Heuristics, places: float, s_per_bit: float) -> float:
     """A burst that the path's slowest queue would hold must not look like an overload."""
+    places = min(max(places, heuristics.least_window_places), heuristics.most_window_places)
+    return max(heuristics.window_queues * places * MTU_BITS * s_per_bit, _SHORTEST_WINDOW_S)
+
+
+@kernel
+def _window_s(cloud: Cloud, hops: NDArray[np.int32], first: int, end: int) -> float:
     if cloud.window_s:
         return cloud.window_s
-    heuristics, slowest = cloud.heuristics, cloud.solver.links[hops[first]]
+    slowest = cloud.solver.links[hops[first]]
     for hop in range(first + 1, end):
         if cloud.solver.links[hops[hop]].s_per_bit > slowest.s_per_bit:
             slowest = cloud.solver.links[hops[hop]]
-    places = min(max(slowest.places, heuristics.least_window_places), heuristics.most_window_places)
-    return max(heuristics.window_queues * places * MTU_BITS * slowest.s_per_bit, _SHORTEST_WINDOW_S)
+    return default_window_s(cloud.heuristics, slowest.places, slowest.s_per_bit)
 
 
 @kernel

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 _BUILT_IN = (
     *("transfers", "unlimited_tcp", "paced_tcp", "replies", "dependencies", "applications", "udp"),
     *("rate_profiles", "tcp_settings", "queue_lengths", "random_loss", "route_changes", "workers", "mpi"),
-    *("linux_stack", "host_jitter"),
+    *("linux_stack", "hystart", "host_jitter"),
 )
 
 
