@@ -68,6 +68,12 @@ def test_a_shorter_delay_reorders_only_if_asked():
     assert delays_ms(run(flows, events, reorder=True)) == [11, 2, 2]
 
 
+def test_an_event_that_another_replaces_at_once_is_noted():
+    result = run(packets(0.2), [(0.1, {"delay": "1ms"}), (0.1, {"link": ["b", "a"], "delay": "2ms"})])
+    assert delays_ms(result) == [3]
+    assert result.summary["notes"][-1].startswith("event.0.delay from 'a' to 'b' has no effect, as event.1")
+
+
 def test_an_event_gives_both_directions_a_value_unless_a_reverse_key_differs():
     flows = packets(0.1, 0.3, 0.5) + packets(0.1, 0.3, 0.5, src="b", dst="a")
     events = [(0, {"delay": "2ms"}), (0.2, {"reverse_delay": "3ms"}), (0.4, {"delay": 0, "reverse_loss": 1})]

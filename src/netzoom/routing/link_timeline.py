@@ -1,7 +1,6 @@
 """When each link is down, and when its values change, for every engine."""
 
 import math
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,8 @@ from netzoom.compiled import Bundle, Column, Int32, Record, Records, cold_kernel
 from netzoom.topology.graph import Topology
 
 NO_STEP = -1
+History = tuple[NDArray[np.float64], NDArray[Any]]
+"""The times from zero on at which a value begins, and the values."""
 
 
 class Outage(Record):
@@ -92,39 +93,45 @@ class LinkTimeline(Bundle):
     def down_at(self, time_s: float) -> NDArray[np.int64]:
         return self.outages["link"][(self.outages["down_s"] <= time_s) & (time_s < self.outages["up_s"])]
 
+    def history(self, topology: Topology, link: int, column: str) -> History:
+        """Of one of `varying`."""
+        positions = self._steps_by_link[link]
+        from_s, values = self.steps["at_s"][positions], self.steps[column][positions]
+        if from_s[0] > 0:
+            return np.append(0.0, from_s), np.append(getattr(topology, column)[link], values)
+        return from_s, values
+
     def least(self, topology: Topology, column: str) -> NDArray[Any]:
         """Each link's least value of a column over the run."""
         least = getattr(topology, column).copy()
-        for link, _, values in self._histories(topology, column):
-            least[link] = values.min()
+        for link in self._steps_by_link:
+            least[link] = self.history(topology, link, column)[1].min()
         return least
 
     def values_at(self, topology: Topology, column: str, time_s: float) -> NDArray[Any]:
         current = getattr(topology, column).copy()
-        for link, from_s, values in self._histories(topology, column):
+        for link in self._steps_by_link:
+            from_s, values = self.history(topology, link, column)
             current[link] = values[from_s.searchsorted(time_s, "right") - 1]
         return current
 
     def means(self, topology: Topology, column: str, times_s: NDArray[np.float64]) -> NDArray[np.float64]:
         """By interval between these times, and by link: the mean of a column."""
         means = np.tile(getattr(topology, column), (len(times_s) - 1, 1))
-        for link, from_s, values in self._histories(topology, column):
-            step = from_s.searchsorted(times_s, "right") - 1
-            until_step = np.append(0, np.cumsum(values[:-1] * np.diff(from_s)))
-            integral = np.diff(until_step[step]) + np.diff(values[step] * (times_s - from_s[step]))
-            is_steady = from_s.searchsorted(times_s[1:]) - 1 <= step[:-1]
-            means[:, link] = np.divide(integral, np.diff(times_s), out=values[step[:-1]], where=~is_steady)
+        for link in self._steps_by_link:
+            means[:, link] = interval_means(*self.history(topology, link, column), times_s)
         return means
 
-    def _histories(
-        self, topology: Topology, column: str
-    ) -> Iterator[tuple[int, NDArray[np.float64], NDArray[Any]]]:
-        """Each varying link, the times from zero on at which a value begins, and the values."""
-        for link, positions in self._steps_by_link.items():
-            from_s, values = self.steps["at_s"][positions], self.steps[column][positions]
-            if from_s[0] > 0:
-                from_s, values = np.append(0.0, from_s), np.append(getattr(topology, column)[link], values)
-            yield link, from_s, values
+
+def interval_means(
+    from_s: NDArray[np.float64], values: NDArray[Any], times_s: NDArray[np.float64]
+) -> NDArray[np.float64]:
+    """Of a history, between each of these times and the next. A value that holds throughout is exact."""
+    step = from_s.searchsorted(times_s, "right") - 1
+    until_step = np.append(0, np.cumsum(values[:-1] * np.diff(from_s)))
+    integral = np.diff(until_step[step]) + np.diff(values[step] * (times_s - from_s[step]))
+    is_steady = from_s.searchsorted(times_s[1:]) - 1 <= step[:-1]
+    return np.divide(integral, np.diff(times_s), out=values[step[:-1]].astype(float), where=~is_steady)
 
 
 @cold_kernel

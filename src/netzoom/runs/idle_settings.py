@@ -60,6 +60,25 @@ def _network(scenario: Scenario) -> _Idle:
         )
 
 
+def _replaced_values(scenario: Scenario) -> _Idle:
+    """Two events at one instant, such as for the two directions of a link."""
+    latest: dict[tuple[float, tuple[str, ...], str], tuple[str, Any]] = {}
+    for index, event in enumerate(scenario.event):
+        for key in event.new_values:
+            ends, name, place = event.link or (), key.removeprefix("reverse_"), f"event.{index}.{key}"
+            ways = [ends] if key == name else []
+            if key != name or f"reverse_{name}" not in event.new_values:
+                ways.append(ends[::-1])
+            for way in ways:
+                earlier, value = latest.get((event.at, way, name), (place, getattr(event, key)))
+                latest[event.at, way, name] = place, getattr(event, key)
+                if value != getattr(event, key):
+                    yield (
+                        f"{earlier} from {' to '.join(map(repr, way))}",
+                        f"{place} replaces it at once; one event with reverse_{name} sets each direction",
+                    )
+
+
 def _impairments(model: Model) -> _Idle:
     topology, steps = model.topology, model.link_timeline.steps
     for index, change in enumerate(model.scenario.link):
@@ -208,6 +227,7 @@ def note_idle_settings(model: Model, engine: str, workers: int) -> None:
     traffic = (_traffic(f"traffic.{i}", spec, scenario.duration) for i, spec in enumerate(scenario.traffic))
     _note_all(
         _network(scenario),
+        _replaced_values(scenario),
         _impairments(model),
         _queues(model),
         _classes(model),

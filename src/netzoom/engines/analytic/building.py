@@ -18,10 +18,10 @@ from netzoom.model import Model
 from netzoom.scenario.tcp import CONGESTION_CONTROLS, TcpSection
 from netzoom.support.memory import require_memory
 from netzoom.support.seeds import stream_key
-from netzoom.topology.graph import Topology
 from netzoom.workload.flows import Flows
 from netzoom.workload.protocols import TCP, UNLIMITED
 
+LINK_VALUES = ("bandwidth_bps", "delay_s", "loss", "queue_packets")
 _PEAK_BYTES_PER_FLOW = 700
 
 
@@ -39,7 +39,7 @@ def build_solver(model: Model, layout: Layout, is_load: NDArray[np.bool_]) -> st
         ends_s=step_ends(model, is_load),
         refresh_steps=min(model.scenario.analytic.refresh, MAX_STEPS + 1),
         tolerance=model.scenario.analytic.tolerance,
-        links=_link_records(model.topology, layout),
+        links=link_records(*(layout.spread(getattr(model.topology, column)) for column in LINK_VALUES)),
         link_totals=_resident(link_count, state.LinkTotals),
         link_rates=_resident(link_count, state.LinkTotals),
         fills=_resident(link_count, state.Fill),
@@ -80,13 +80,14 @@ def _resident(length: int, dtype: Any) -> NDArray[Any]:
     return array
 
 
-def _link_records(topology: Topology, layout: Layout) -> NDArray[Any]:
-    links = zeros(layout.link_count, state.Link)
-    loss, bandwidth_bps = layout.spread(topology.loss), layout.spread(topology.bandwidth_bps)
+def link_records(
+    bandwidth_bps: NDArray[Any], delay_s: NDArray[Any], loss: NDArray[Any], queue_packets: NDArray[Any]
+) -> NDArray[Any]:
+    links = zeros(len(loss), state.Link)
     links["passing"] = links["admitted"] = 1 - loss
-    links["latency_s"] = links["propagation_s"] = layout.spread(topology.delay_s)
+    links["latency_s"] = links["propagation_s"] = delay_s
     links["s_per_bit"] = 1 / bandwidth_bps
-    links["places"] = layout.spread(topology.queue_packets) + 1.0
+    links["places"] = queue_packets + 1.0
     links["quiet_bps"] = bandwidth_bps * np.minimum(
         HEURISTICS.quiet_load, HEURISTICS.quiet_loss ** (1 / links["places"])
     )

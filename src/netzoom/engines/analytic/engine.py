@@ -13,6 +13,7 @@ from netzoom.results.measurements import LinkCounters, Measurements
 class AnalyticEngine(Engine):
     honours = frozenset(
         {"transfers", "unlimited_tcp", "paced_tcp", "replies", "dependencies", "udp", "rate_profiles"}
+        | {"link_changes"}
         | {"tcp_settings", "linux_stack", "queue_lengths", "random_loss", "route_changes", "domains"}
         | {"priorities"}
     )

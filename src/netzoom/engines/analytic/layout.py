@@ -80,9 +80,13 @@ class Layout:
         """A column of the topology's links, for the solver's."""
         return np.append(by_link, by_link[self.link]) if len(self.link) else by_link
 
-    def with_classes(self, links: NDArray[np.int64]) -> NDArray[np.int64]:
-        """These links of the topology, and their classes' own."""
-        return np.append(links, self._link_count + np.flatnonzero(np.isin(self.link, links)))
+    def with_classes(self, links: NDArray[np.int64]) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+        """These links of the topology and their classes' own, and for each its place in `links`."""
+        first, end = self.link.searchsorted(links, "left"), self.link.searchsorted(links, "right")
+        places = np.arange(len(links))
+        return np.append(links, self._link_count + spans(first, end - first)), np.append(
+            places, places.repeat(end - first)
+        )
 
     def by_link(self, counters: LinkCounters) -> LinkCounters:
         count = self._link_count

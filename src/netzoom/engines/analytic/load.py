@@ -10,6 +10,7 @@ from netzoom.compiled.hooks import compile_for
 from netzoom.engines.analytic.building import build_solver
 from netzoom.engines.analytic.doubts import note_doubts, note_starvation
 from netzoom.engines.analytic.layout import Layout
+from netzoom.engines.analytic.link_changes import LinkChanges
 from netzoom.engines.analytic.links import account_links
 from netzoom.engines.analytic.recording import Recording
 from netzoom.engines.analytic.solving import solve_steps
@@ -28,8 +29,9 @@ class LoadModel:
         self.solver = build_solver(model, self.layout, is_load)
         self._ends_s: list[float] = self.solver.ends_s.tolist()
         self.recording = Recording()
-        self._horizons_s: list[float] = [*routing_changes(model).tolist(), model.scenario.duration]
-        self._has_outages, self._down = len(model.link_timeline.failing) > 0, np.empty(0, np.int64)
+        self._changes = LinkChanges(model, self.layout, self.solver)
+        changes_s = np.union1d(routing_changes(model), self._changes.times_s)
+        self._horizons_s: list[float] = [*changes_s.tolist(), model.scenario.duration]
         compile_for(solve_steps, self.solver, self.recording, 0, False)
 
     @property
@@ -50,24 +52,12 @@ class LoadModel:
     def _solve(self, last_step: int) -> None:
         solver = self.solver
         while solver.steps < last_step:
-            from_s, to_s = solver.to_s, self._ends_s[solver.steps]
+            to_s = self._ends_s[solver.steps]
             solver.horizon_s = self._horizons_s[bisect.bisect_left(self._horizons_s, to_s)]
-            has_failures = self._has_outages and self._apply_outages((from_s + to_s) / 2)
+            has_changes = self._changes.apply()
             self.recording.make_room()
             steady_steps = bisect.bisect_right(self._ends_s, solver.horizon_s)
-            solve_steps(solver, self.recording, min(last_step, steady_steps), has_failures)
-
-    def _apply_outages(self, time_s: float) -> bool:
-        """Return whether any link went down or came up."""
-        down, links = self.layout.with_classes(self.model.link_timeline.down_at(time_s)), self.solver.links
-        if np.array_equal(down, self._down):
-            return False
-        restored = np.setdiff1d(self._down, down)
-        loss = self.layout.spread(self.model.topology.loss)
-        links["admitted"][restored] = links["passing"][restored] = 1 - loss[restored]
-        links["admitted"][down] = links["passing"][down] = 0.0
-        self._down = down
-        return True
+            solve_steps(solver, self.recording, min(last_step, steady_steps), has_changes)
 
     def link_counters(self, now_s: float) -> LinkCounters:
         return self.layout.by_link(self._solver_counters(now_s))

@@ -70,7 +70,8 @@ def step_ends(model: Model, is_load: NDArray[np.bool_]) -> NDArray[np.float64]:
     flows, duration_s, step_s = model.flows, model.scenario.duration, model.scenario.analytic.step
     is_tcp, ends = flows.protocol == TCP, [routing_changes(model)]
     lasting = is_load & (flows.size_bytes == UNLIMITED)
-    changes = _within([flows.start_s[lasting], flows.stop_s[lasting], flows.profiles.until_s], duration_s)
+    of_flows_s = [flows.start_s[lasting], flows.stop_s[lasting], flows.profiles.until_s]
+    changes = _within([*of_flows_s, model.link_timeline.steps["at_s"]], duration_s)
     is_exact = step_s is None and len(changes) <= heuristics.MAX_EXACT_CHANGES
     if is_exact:
         ends.append(changes)

@@ -150,7 +150,7 @@ def _offer(streams: Streams, stream: Stream, rate_bps: float) -> bool:
 
 
 @cold_kernel
-def _thin(streams: Streams, now_s: float) -> None:
+def thin(streams: Streams, now_s: float) -> None:
     """Find the share that each link passes, which depends on the shares passed before it."""
     count_streams(streams, now_s)
     for place in range(streams.sending_count):
@@ -204,4 +204,4 @@ def update_streams(streams: Streams, now_s: float) -> None:
             is_overloaded |= _offer(streams, stream, stream.rate_bps)
         schedule(streams.agenda, number, next_s)
     if is_overloaded:
-        _thin(streams, now_s)
+        thin(streams, now_s)

@@ -1,5 +1,6 @@
 """The fluid engine as a run sees it."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -7,11 +8,14 @@ from numpy.typing import NDArray
 
 from netzoom.compiled import zeros
 from netzoom.compiled.agenda import Agenda
+from netzoom.compiled.hooks import compile_for
 from netzoom.compiled.pool import Pool
 from netzoom.engines.features import FEATURES
 from netzoom.engines.flow.base import PACKET_FEATURES, SHARED_FEATURES, FlowEngine, grow_pool
 from netzoom.engines.flow.fluid import sharing, state
+from netzoom.engines.flow.fluid.brief_rates import check_brief_rates
 from netzoom.engines.flow.fluid.heuristics import HEURISTICS
+from netzoom.engines.flow.fluid.link_changes import change_link
 from netzoom.engines.flow.fluid.loop import SPARE_RANGES, count_unfinished, run_fluid
 from netzoom.engines.flow.fluid.trains import SPARE_PER_HOP
 from netzoom.engines.tcp.settings import new_tcp
@@ -49,7 +53,7 @@ def make_room_for_shares(solver: sharing.Sharing, share_count: int, further_memb
 
 
 class FluidEngine(FlowEngine):
-    honours = SHARED_FEATURES | {"unlimited_tcp", *_TCP_FEATURES}
+    honours = SHARED_FEATURES | {"unlimited_tcp", "link_changes", *_TCP_FEATURES}
     ignores = PACKET_FEATURES - honours
 
     def __init__(self, model: Model, workers: int = 1) -> None:
@@ -84,10 +88,27 @@ class FluidEngine(FlowEngine):
         else:
             self._set_up_tcp()
         self._attach(run_fluid, fluid)
+        self._steps_s, self._steps_taken = [*model.link_timeline.steps["at_s"].tolist(), math.inf], 0
+        if len(model.link_timeline.steps):
+            compile_for(change_link, fluid, 0)
+
+    def advance(self, until_s: float, stop_at_finish: bool = False) -> None:
+        # A step at time zero precedes all else, and any other follows all else at its instant.
+        while (step_s := self._steps_s[self._steps_taken]) < until_s or not step_s:
+            if step_s > self.now_s:
+                finished = self._finished[0]
+                FlowEngine.advance(self, step_s, stop_at_finish)
+                if stop_at_finish and self._finished[0] > finished:
+                    return
+            change_link(self.fluid, self._steps_taken)
+            self._steps_taken += 1
+        FlowEngine.advance(self, until_s, stop_at_finish)
 
     def _set_up_tcp(self) -> None:
         fluid, model, tcp = self.fluid, self.model, self.model.scenario.tcp
         congestion = np.append(model.congestion, CONGESTION_CONTROLS.index(tcp.congestion))
+        if len(model.link_timeline.steps):
+            check_brief_rates(model)
         fluid.uses_cubic = congestion != CONGESTION_CONTROLS.index("newreno")
         fluid.tcp, fluid.free_trains, fluid.free_batches = new_tcp(tcp.nearest_rfc()), Pool(), Pool()
         fluid.segments_per_byte, fluid.packet_bits = 1 / tcp.mss, 8 * tcp.mss + HEADER_BITS

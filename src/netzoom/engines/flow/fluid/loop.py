@@ -148,7 +148,7 @@ def _run_train(fluid: Fluid, now_s: float) -> bool:
 
 
 @cold_kernel
-def _make_way_for_streams(fluid: Fluid, now_s: float) -> None:
+def make_way_for_streams(fluid: Fluid, now_s: float) -> None:
     update_streams(fluid.streams, now_s)
     while fluid.streams.changed_count:
         number = take_changed_link(fluid.streams)
@@ -187,7 +187,7 @@ def run_fluid(fluid: Fluid, until_s: float, stop_at_finish: bool, flow_count: in
             if _step(fluid, now_s) and stop_at_finish:
                 until_s = now_s
         elif stream_s == now_s:
-            _make_way_for_streams(fluid, now_s)
+            make_way_for_streams(fluid, now_s)
         elif train_s == now_s:
             if _run_train(fluid, now_s) and stop_at_finish:
                 until_s = now_s

@@ -29,7 +29,7 @@ from netzoom.formulas.tcp import HEADER_BITS
 
 SPARE_PER_HOP = 4
 """Trains and batches, for two trains that come apart at every link."""
-_JUST_OVER_ONE = 1 + 2.0**-51
+JUST_OVER_ONE = 1 + 2.0**-51
 _LONGEST_TRAIN = 2.0**14  # keeps the offsets in SACK blocks within 32 bits
 _UNCOUNTED_PACKETS = 256  # a queue with room to spare is counted this seldom, to free its batches
 
@@ -120,7 +120,7 @@ def _park(fluid: Fluid, number: int) -> None:
     train = fluid.trains[number]
     ahead = fluid.trains[train.ahead]
     if train.ahead and ahead.hop == train.hop:
-        head_s = max(train.head_s, (ahead.head_s + ahead.span_s) * _JUST_OVER_ONE)
+        head_s = max(train.head_s, (ahead.head_s + ahead.span_s) * JUST_OVER_ONE)
         train.head_s, train.span_s = head_s, max(train.head_s + train.span_s - head_s, 0.0)
         if _may_join(fluid, fluid.lanes[train.sender], ahead, train):
             ahead.span_s, ahead.is_front = head_s + train.span_s - ahead.head_s, train.is_front
@@ -141,7 +141,7 @@ def _bits(train: Train) -> float:
 
 
 @inline_kernel
-def _first_bits(fluid: Fluid, train: Train) -> float:
+def first_packet_bits(fluid: Fluid, train: Train) -> float:
     return float(8 * min(train.length, fluid.tcp.mss) * train.is_data + HEADER_BITS)
 
 
@@ -209,7 +209,7 @@ def move(fluid: Fluid, number: int, now_s: float) -> None:
         train.count + 0,
         _bits(train),
     )
-    first_bits, is_doomed = _first_bits(fluid, train), train.is_doomed
+    first_bits, is_doomed = first_packet_bits(fluid, train), train.is_doomed
     end, latest_s = stop if hop <= stop < train.end else train.end + 0, now_s + lane.slack_s
     while hop != end:
         link = hops[hop]
@@ -279,7 +279,7 @@ def launch(fluid: Fluid, sender: int, now_s: float) -> None:
     train.is_doomed = False
     train.ahead, train.behind, lane.last_train = lane.last_train, 0, number
     fluid.trains[train.ahead].behind = number
-    train.transit_s = lane.delay_s + _first_bits(fluid, train) * lane.s_per_bit
+    train.transit_s = lane.delay_s + first_packet_bits(fluid, train) * lane.s_per_bit
     move(fluid, number, now_s)
 
 
