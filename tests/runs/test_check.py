@@ -3,6 +3,7 @@
 import json
 import math
 
+import numpy as np
 import polars as pl
 import pytest
 from pytest import approx
@@ -11,7 +12,13 @@ from typer.testing import CliRunner
 import netzoom
 from netzoom.cli.differences import print_check
 from netzoom.cli.main import application
+from netzoom.model import build_model
+from netzoom.runs.budget import run_within
 from netzoom.runs.check import spot_check
+from netzoom.runs.intervals import Sample, mean_bounds
+from netzoom.runs.pieces import Piece
+from netzoom.runs.replay import Replay
+from netzoom.runs.whole import run_model
 from netzoom.support.errors import collected_notes
 from tests.flow.cases import flow, link, scenario, udp
 from tests.helpers import write_scenario
@@ -91,7 +98,7 @@ def test_pieces_keep_the_traffic_that_delays_acks():
 
 
 def test_a_backlog_that_the_warm_up_cannot_clear_does_not_hide_the_error():
-    source = _busy_line(0.9, 0.3)
+    source = _busy_line(0.9, 0.1)
     packet = netzoom.run(source)
     check, notes = _checked(source, _slowed(packet, 2.22), packet.summary["packet_hops"] / 5)
     low, high = check["intervals"]["completion_time"]["p50"]
@@ -173,26 +180,130 @@ def test_a_backlog_that_grows_through_the_run_leaves_the_interval_open():
 
 def test_long_flows_that_cannot_settle_widen_the_interval():
     short = [flow(size=5000, start=0.01 * n) for n in range(1000)]
-    source = scenario([link("a", "b", "20Mbps", queue=20)], [*short, flow(stop=10)])
+    source = scenario([link("a", "b", "20Mbps", queue=20)], [*short, flow(start=4, stop=10)])
     check, notes = _check(source, "fluid", 8000)
     low, high = check["intervals"]["completion_time"]["p50"]
     assert (1 + high) / (1 + low) >= 4
     assert "too short" in notes
 
 
+def _steady(*times_s):
+    return [
+        flow(size=3000, start=0.01 * n) for from_s, to_s in times_s for n in range(100 * from_s, 100 * to_s)
+    ]
+
+
+def _outages(*times_s):
+    states = ("down", "up")
+    return [{"at": at, "link": ["a", "b"], "state": states[n % 2]} for n, at in enumerate(times_s)]
+
+
+def _holds(check, true, names=("p50", "mean")):
+    bounds = check["intervals"]["completion_time"]
+    return all(-1 < bounds[name][0] <= true["completion_time"][name] <= bounds[name][1] for name in names)
+
+
+def test_a_link_failure_gets_a_piece():
+    source = scenario([link("a", "b")], _steady((0, 30)), 40, event=_outages(25, 25.2))
+    check, _ = _check(source, "guts", 8000)
+    assert any(from_s < 25 < 25.2 < to_s for from_s, to_s in check["windows"])
+    assert _holds(check, _true_errors(source, "guts"))
+
+
 def test_a_link_event_outside_the_pieces_is_named():
-    events = [{"at": at, "link": ["a", "b"], "state": state} for at, state in ((5, "down"), (5.2, "up"))]
-    source = scenario([link("a", "b")], [flow(size=3000, start=0.01 * n) for n in range(1000)])
-    assert "link event at 5 s" in _check(source | {"event": events}, "fluid", 1500)[1]
+    events = _outages(*(at + part for at in range(3, 30, 3) for part in (0, 0.01)))
+    source = scenario([link("a", "b")], _steady((0, 30)), 40, event=events)
+    assert "link event at 3 s" in _check(source, "guts", 1500)[1]
 
 
-@pytest.mark.parametrize(("engine", "workers"), [("fluid", 1), ("genesis", 2)])
-def test_streams_are_checked_on_both_engines(engine, workers):
-    source = scenario([link("a", "r"), link("r", "b", "4Mbps")], [udp("6Mbps", stop=100)], 100)
-    check, _ = _check(source, engine, 30_000, workers=workers)
+def test_a_late_overload_is_found_and_leaves_the_median_bounded():
+    burst = [flow(size="30kB", start=25 + 0.025 * n) for n in range(80)]
+    source = scenario([link("a", "b", queue=20)], _steady((0, 30)) + burst, 60)
+    check, notes = _check(source, "guts", 5000)
+    assert any(to_s > 25 and from_s < 27 for from_s, to_s in check["windows"])
+    assert check["intervals"]["completion_time"]["mean"][0] == -1
+    assert _holds(check, _true_errors(source, "guts"), ["p50"])
+    assert "overloaded" in notes
+
+
+def _replay(source, engine):
+    return Replay.of(build_model(netzoom.load_scenario(source)), netzoom.run(source, engine))
+
+
+def _closed_loop(**link_keys):
+    web = {"kind": "web", "servers": ["a"], "clients": 8, "loop": "closed", "think": 0.01, "size": "30kB"}
+    return scenario([link("a", "b", **link_keys)], [], 20) | {"traffic": [web]}
+
+
+def test_an_opening_piece_is_the_start_of_the_whole_packet_run():
+    """Though its flows wait for each other, lose packets at random, and started at other times on guts."""
+    source = _closed_loop(loss=0.01)
+    replay, piece = _replay(source, "guts"), Piece(0, 0, 7, 8)
+    model, rows = piece.cut_out(replay)
+    ours, whole = run_model(model, "packet").flows, netzoom.run(source).flows[rows]
+    is_early = (whole["finish"] < 3).fill_null(False)
+    assert whole.filter(is_early)["retransmissions"].sum() > 5
+    assert ours.filter(is_early).equals(whole.filter(is_early))
+
+
+def test_flows_in_a_later_piece_still_wait_for_each_other():
+    source = _closed_loop() | {"fluid": {"model": "ideal"}}
+    model, _ = Piece(8, 9, 11, 12).cut_out(_replay(source, "fluid"))
+    flows = run_model(model, "packet").flows
+    changes = pl.concat(
+        flows.select(at=name, by=by) for name, by in (("start", pl.lit(1)), ("finish", pl.lit(-1)))
+    )
+    assert flows["start"].min() == 8
+    assert changes.sort("at", "by")["by"].cum_sum().max() == 8
+
+
+def test_a_piece_that_outgrows_the_budget_still_bounds_the_error():
+    source = LOSSY | {
+        "tcp": {"delayed_ack": True},
+        "topology": {"links": [link("a", "b", "1Gbps", loss=0.05)]},
+    }
+    result = netzoom.run(source, "guts")
+    check, _ = _checked(source, result, 40_000)
+    assert 0.97 * 40_000 < check["packet_hops"] <= 40_000
+    assert _holds(check, _true_errors(source, "guts"))
+
+
+@pytest.mark.parametrize("correlation", [0, 0.9])
+def test_the_means_interval_holds_nine_times_in_ten(correlation):
+    """On times of a known law, of which the engine has none or most."""
+    rng, held = np.random.default_rng(1), []
+    for _ in range(400):
+        engine_s = rng.exponential(1, 2000)
+        packet_s = 0.5 + correlation * engine_s + (1 - correlation) * rng.exponential(2, 2000)
+        none = np.zeros(400, bool)
+        sample = Sample(packet_s[:400], engine_s[:400], engine_s, np.arange(400) // 50, none, 0, none, 0.2)
+        low_s, high_s = mean_bounds([sample], engine_s, 0)
+        held.append(low_s <= packet_s.mean() <= high_s)
+    assert 0.87 < np.mean(held) < 0.995
+
+
+STREAM = scenario([link("a", "r"), link("r", "b", "4Mbps")], [udp("6Mbps", stop=100)], 100)
+
+
+@pytest.mark.parametrize("engine", ["fluid", "genesis"])
+def test_streams_are_checked_on_both_engines(engine, capsys):
+    result = netzoom.run(STREAM, engine, 2 if engine == "genesis" else 1)
+    check = result.summary["check"] = _checked(STREAM, result, 30_000)[0]
     assert check["packet_hops"] <= 30_000
     assert check["errors"]["udp_loss"]["max"] < 0.05
     assert check["errors"]["utilization"]["max"] < 0.05
+    print_check(result)
+    assert "90% interval" not in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(("engine", "workers"), [("auto", 1), ("genesis", 2), ("packet", 1)])
+def test_an_engine_that_takes_shortcuts_is_stopped_within_its_budget(engine, workers):
+    model = build_model(
+        netzoom.load_scenario(STREAM | {"hybrid": {"focus": ["a"]}} if engine == "packet" else STREAM)
+    )
+    summary = run_within(5000, model, np.array([1000.0]), 1000, engine, workers).summary
+    assert summary["partial"]
+    assert 4800 < summary["packet_hops"] <= 5000
 
 
 def test_the_check_covers_the_messages_of_services():

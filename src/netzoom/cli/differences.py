@@ -10,6 +10,6 @@ if TYPE_CHECKING:
 
 
 def print_check(result: "Result") -> None:
-    if check := result.summary.get("check"):
+    if result.summary.get("check"):
         print()
-        print_blocks(check_overview(check, result.summary["engine"], result.summary["simulated_seconds"]))
+        print_blocks(check_overview(result.summary))

@@ -83,7 +83,9 @@ def _interval(bounds: list[float] | None) -> str:
     return f"at most {_signed(high)}" if low == -1 else f"{_signed(low)} to {_signed(high)}"
 
 
-def check_overview(check: dict[str, Any], engine: str, duration_s: float) -> Iterator[Block]:
+def check_overview(summary: dict[str, Any]) -> Iterator[Block]:
+    check, duration_s = summary["check"], summary["simulated_seconds"]
+    engine = "hybrid" if summary["engine"] == "packet" else summary["engine"]
     windows, cost = check["windows"], f"{check['flows']:,} flows, {check['packet_hops']:,} packet hops"
     if windows == [[0, duration_s]]:
         yield f"Check at packet level: the whole run, {cost}"
@@ -92,6 +94,8 @@ def check_overview(check: dict[str, Any], engine: str, duration_s: float) -> Ite
     length = show_time(sum(to_s - from_s for from_s, to_s in windows))
     yield f"Check at packet level: {length} in {len(windows)} {'pieces' if windows[1:] else 'piece'}, {cost}"
     yield _error_table(["Error against packet, on the pieces", engine], [check["errors"]])
+    if not summary["transfers_finished"]:
+        return
     intervals = {
         f"completion_time.{name}": ends for name, ends in check["intervals"]["completion_time"].items()
     }

@@ -1,4 +1,4 @@
-"""Runs the packet engine on a budget of packet hops, and stops it before that is spent."""
+"""Runs an engine on a budget of packet hops, and stops it before that is spent."""
 
 from contextlib import closing
 
@@ -21,6 +21,8 @@ _RESENDING = 1.5
 """Allows for retransmissions in the work that is left."""
 _LEAST_STEP_SHARE = 1 / 256
 """Of the time so far, while the network is quiet. Timeouts can outlast the traffic a thousand times."""
+_LEAST_STEP_S = 1e-9
+"""A far shorter one would be lost in rounding, and the run would never move."""
 
 
 class _HopLimit:
@@ -30,6 +32,9 @@ class _HopLimit:
         self._budget, self._flows, self._expected_hops = budget, flows, expected_hops
         self._from_s = float(flows.start_s.min()) if len(flows) else 0.0
         self._last_s, self._last_hops, self._peak_per_s = self._from_s, 0, peak_hops_per_s
+        self._restarts, self._step_hops = 0, 0.0
+        self.wasted_hops = 0
+        """Those before the engine last started over, which it no longer counts."""
         self.is_spent = False
 
     def _hops_to_come(self, measured: Measurements, now_s: float) -> float:
@@ -39,10 +44,14 @@ class _HopLimit:
         return float(self._expected_hops.sum() - (self._expected_hops[:count] * done).sum())
 
     def __call__(self, engine: Engine) -> float | None:
+        if engine.restarts > self._restarts:
+            # What it spent in its last step was never seen, so that step is charged in full.
+            self.wasted_hops = self._last_hops + int(self._step_hops)
+            self._restarts, self._last_s, self._last_hops = engine.restarts, self._from_s, self.wasted_hops
         if (now_s := engine.now_s) < self._from_s:
             return self._from_s
         measured = engine.measure()
-        hops = measured.packet_hops or 0
+        hops = self.wasted_hops + (measured.packet_hops or 0)
         if hops >= (1 - _RESERVE) * self._budget:
             self.is_spent = True
             return None
@@ -53,14 +62,24 @@ class _HopLimit:
         is_affordable = _RESENDING * self._hops_to_come(measured, now_s) <= left
         quiet_step_s = so_far_s * (1 if is_affordable else _LEAST_STEP_SHARE)
         step_s = max(allowed / self._peak_per_s, min(quiet_step_s, allowed / per_s if per_s else np.inf))
-        return now_s + step_s
+        self._step_hops = allowed
+        return now_s + max(step_s, _LEAST_STEP_S)
 
 
-def run_within(budget: float, model: Model, expected_hops: Floats, peak_hops_per_s: float) -> Result:
+def run_within(
+    budget: float,
+    model: Model,
+    expected_hops: Floats,
+    peak_hops_per_s: float,
+    engine: str = "packet",
+    workers: int = 1,
+) -> Result:
     """The result is partial if the budget ran out. `expected_hops` is by flow, with services' last."""
     limit = _HopLimit(budget, model.flows, expected_hops, max(peak_hops_per_s, 1.0))
-    with closing(Simulation.of(model, "packet")) as simulation:
+    with closing(Simulation.of(model, engine, workers)) as simulation:
         simulation.advance(pace=limit)
         if not (simulation.is_over or limit.is_spent):
             raise KeyboardInterrupt
-        return simulation.result()
+        result = simulation.result()
+    result.summary["packet_hops"] += limit.wasted_hops
+    return result

@@ -1,7 +1,7 @@
 """Measures a fast engine's error against the packet engine, within a budget of packet hops.
 
-A run that fits the budget is repeated whole. Of a larger one, pieces are. Their completion times are set
-against those of the run itself, since an engine may divide or simplify a piece differently from the whole.
+A run that fits the budget is repeated whole. Of a larger one, pieces are. An engine that simulates no packets
+runs the pieces too. Any other is judged by the run's own times, since it may divide a piece differently.
 """
 
 from collections.abc import Sequence
@@ -16,7 +16,7 @@ from netzoom.results.differences import errors, transfer_errors
 from netzoom.results.result import Result
 from netzoom.results.tables import STATUSES
 from netzoom.runs.budget import run_within
-from netzoom.runs.pieces import Piece, Stratum
+from netzoom.runs.pieces import Piece, Stratum, strata
 from netzoom.runs.replay import Replay
 from netzoom.runs.sampling import PieceRun, run_pieces
 from netzoom.runs.verdict import FIGURES, Intervals, error_intervals, rounded_outwards
@@ -65,18 +65,31 @@ def _of_whole(result: Result, packet: Result, spent: Sequence[Result]) -> dict[s
     return _report([[0.0, packet.summary["simulated_seconds"]]], started, spent, found, intervals)
 
 
-def _prefix(model: Model, replay: Replay, packet: Result) -> PieceRun:
+def _prefix(model: Model, every: Sequence[Stratum], packet: Result) -> PieceRun:
     """A whole run that the budget stopped is one piece, which needs no warm-up."""
     to_s, rows = packet.summary["simulated_seconds"], np.arange(len(model.flows))
-    stratum = Stratum(0.0, to_s / 2, model.scenario.duration)
+    stratum = Stratum(0.0, to_s / 2, model.scenario.duration, max((each.load for each in every), default=0))
     return PieceRun(stratum, Piece(0.0, 0.0, _MEASURED_OF_PREFIX * to_s, to_s), model, rows, packet)
 
 
-def _run_again(run: PieceRun, scenario: Scenario, engine: str, workers: int) -> Result:
-    result = run_model(replace(run.model, scenario=scenario), engine, workers)
-    if result.summary["partial"]:
-        raise KeyboardInterrupt
-    return result
+def _run_again(
+    runs: Sequence[PieceRun], scenario: Scenario, replay: Replay, result: Result, budget: float
+) -> list[Result]:
+    """The pieces on the run's own engine, so far as the budget goes."""
+    engine, workers, again = result.summary["engine"], result.summary["workers"], []
+    for run in runs:
+        model, hops = replace(run.model, scenario=scenario), run.piece.hops(replay)[run.rows]
+        if result.summary["packet_hops"] is None:
+            again.append(run_model(model, engine, workers))
+            if again[-1].summary["partial"]:
+                raise KeyboardInterrupt
+            continue
+        per_s = hops.sum() / (run.piece.to_s - run.piece.from_s)
+        again.append(run_within(budget, model, hops, per_s, engine, workers))
+        budget -= again[-1].summary["packet_hops"]
+        if again[-1].summary["partial"]:
+            break
+    return again
 
 
 def _pooled(results: Sequence[Result], runs: Sequence[PieceRun]) -> Result:
@@ -89,34 +102,40 @@ def _pooled(results: Sequence[Result], runs: Sequence[PieceRun]) -> Result:
     return Result(summary, pl.concat(each.flows for each in results), pl.concat(links))
 
 
-def _piece_errors(
-    runs: Sequence[PieceRun], again: Sequence[Result], replay: Replay, result: Result
-) -> dict[str, Any]:
-    if again:
-        found = errors(_pooled(again, runs), _pooled([run.packet for run in runs], runs))
+def _piece_errors(runs: Sequence[PieceRun], replay: Replay, result: Result) -> dict[str, Any]:
+    if paired := [run for run in runs if run.again]:
+        again = [run.again for run in paired if run.again]
+        found = errors(_pooled(again, paired), _pooled([run.packet for run in paired], paired))
     else:
         nothing = Result({"goodput": None}, result.flows.clear(), result.links.clear())
         found = errors(nothing, nothing)
     measured = [(run, rows) for run in runs if len(rows := run.measured(replay))]
     if measured:
-        ours = pl.concat(result.flows[run.rows[rows]] for run, rows in measured)
+        ours = pl.concat(run.own_flows(result)[rows] for run, rows in measured)
         found |= transfer_errors(ours, pl.concat(run.packet.flows[rows] for run, rows in measured))
     return found
 
 
 def _sample(
     scenario: Scenario, replay: Replay, result: Result, budget: float
-) -> tuple[list[PieceRun], list[Result]]:
-    """The pieces on the packet engine, and on the run's own engine too if that is free or the only way."""
-    engine, own_hops = result.summary["engine"], result.summary["packet_hops"]
+) -> tuple[list[Stratum], list[PieceRun], list[Result]]:
+    """Strata, pieces, and the runs that took hops. The engine has its turn if that is free or needed."""
+    own_hops = result.summary["packet_hops"]
     # An engine that spent no hops on the whole run may still choose packets for a piece.
-    runs_again = own_hops is None or not replay.is_transfer.any()
-    if runs_again and own_hops is not None:
-        budget /= 1 + max(1.0, own_hops / replay.hops.sum())
-    runs = run_pieces(replay, budget)
-    if not runs_again or any(run.packet.summary["partial"] for run in runs):
-        return runs, []
-    return runs, [_run_again(run, scenario, engine, result.summary["workers"]) for run in runs]
+    shares_budget = own_hops is not None and not replay.is_transfer.any()
+    # Genesis goes through all of the run's intervals for each piece, however short.
+    every = strata(replay, 0 if shares_budget else budget)
+    runs = run_pieces(
+        every, replay, budget / (1 + max(1.0, own_hops / replay.hops.sum())) if shares_budget else budget
+    )
+    spent = [run.packet for run in runs]
+    if own_hops is None or shares_budget:
+        whole = [run for run in runs if not run.packet.summary["partial"]]
+        left = budget - sum(each.summary["packet_hops"] for each in spent)
+        for run, again in zip(whole, _run_again(whole, scenario, replay, result, left)):
+            run.again = None if again.summary["partial"] else again
+            spent += [again] if shares_budget else []
+    return every, runs, spent
 
 
 def _check(scenario: Scenario, result: Result, budget: float) -> dict[str, Any] | None:
@@ -125,22 +144,25 @@ def _check(scenario: Scenario, result: Result, budget: float) -> dict[str, Any] 
         model = build_model(scenario.model_copy(update={"hybrid": None}))
         replay = Replay.of(model, result)
         if replay.hops.sum() > budget:
-            runs, again = _sample(scenario, replay, result, budget)
+            every, runs, spent = _sample(scenario, replay, result, budget)
         elif (packet := run_within(budget, model, replay.hops, replay.peak_hops_per_s)).summary["partial"]:
-            runs, again = [_prefix(model, replay, packet)], []
+            every = strata(replay, 0) if replay.hops.any() else []
+            runs, spent = [_prefix(model, every, packet)], [packet]
         else:
             return _of_whole(result, packet, [packet])
     if not runs:
         note(f"--check has nothing to do: no piece of this run fits into {budget:,.0f} packet hops.")
         return None
-    if again and result.summary["packet_hops"] is not None:
+    if not replay.is_transfer.any() and not any(run.again for run in runs):
+        note("The check cannot tell: no piece ended within its budget; give a larger --check-budget.")
+    elif result.summary["engine"] in ("auto", "genesis") and any(run.again for run in runs):
         note("The check ran the engine anew on each piece, where it may divide the network differently.")
     return _report(
         [[run.piece.from_s, run.piece.to_s] for run in runs],
-        len(np.unique(np.concatenate([run.rows for run in runs]))),
-        [run.packet for run in runs] + [each for each in again if each.summary["packet_hops"]],
-        _piece_errors(runs, again, replay, result),
-        error_intervals(runs, replay),
+        int(np.count_nonzero(sum(run.piece.shares(replay) for run in runs))),
+        spent,
+        _piece_errors(runs, replay, result),
+        error_intervals(every, runs, replay, result),
     )
 
 

@@ -19,7 +19,7 @@ _RATE_BINS = 64
 
 
 def _as_it_ran(model: Model, result: Result) -> Model:
-    """Flows that wait for others start when they did, and the messages of services are plain transfers."""
+    """Every flow starts when it did, and the messages of services are plain transfers."""
     added, nodes = result.flows.slice(len(model.flows)), model.topology.find_nodes
     messages = Flows.of(
         added["id"], src=nodes(added["src"]), dst=nodes(added["dst"]), size_bytes=added["size"]
@@ -54,31 +54,61 @@ class Replay:
     hops: Floats
     least_hops: Floats
     """However short it is cut."""
+    sent_bytes: Floats
+    """Towards its destination: a transfer's size, what other TCP delivered, and all that a stream sent."""
     time_s: Floats
     """The completion time; NaN unless it is a transfer that finished."""
     is_lossy: bool
+    as_given: Flows
+    """The scenario's own flows, which still wait for each other. Messages of services are not among them."""
 
     @classmethod
     def of(cls, model: Model, result: Result) -> Self:
-        model, duration_s = _as_it_ran(model, result), result.summary["simulated_seconds"]
+        as_given, duration_s = model.flows, result.summary["simulated_seconds"]
+        model = _as_it_ran(model, result)
         start_s, finish_s = np.minimum(model.flows.start_s, duration_s), result.flows["finish"].to_numpy()
         end_s = np.fmin(finish_s, np.minimum(model.flows.stop_s, duration_s))
-        sent = (result.flows[name].fill_null(0).to_numpy() for name in ("bytes_delivered", "packets_sent"))
-        hops, ones = _packet_hops(model, *sent) * (start_s < duration_s), np.ones(len(start_s))
+        flows = model.flows
+        delivered, sent = (
+            result.flows[name].fill_null(0).to_numpy() for name in ("bytes_delivered", "packets_sent")
+        )
+        hops, ones = _packet_hops(model, delivered, sent) * (start_s < duration_s), np.ones(len(start_s))
+        # An engine that models losses has also counted what they cost.
+        hops *= max(1.0, result.links["packets_offered"].sum() / max(hops.sum(), 1))
+        tcp_bytes = np.where(flows.size_bytes == UNLIMITED, delivered, flows.size_bytes)
         return cls(
             model,
             start_s,
             np.maximum(end_s, start_s * (1 + 1e-12) + 1e-9),
             hops,
             np.minimum(hops, _packet_hops(model, ones, ones)),
+            np.where(flows.protocol == TCP, tcp_bytes, 1.0 * sent * flows.packet_bytes),
             np.where(model.flows.size_bytes == UNLIMITED, np.nan, finish_s - start_s),
             bool(result.summary["packets_dropped"]),
+            as_given,
         )
 
     @cached_property
     def is_transfer(self) -> NDArray[np.bool_]:
         """Whether it has a completion time. A transfer to its own host has none to speak of."""
         return self.time_s > 0
+
+    @property
+    def has_messages(self) -> bool:
+        return len(self.start_s) > len(self.as_given)
+
+    @cached_property
+    def events_s(self) -> Floats:
+        """When a link fails, returns or changes."""
+        timeline = self.model.link_timeline
+        times_s = np.union1d(timeline.changes_s, timeline.steps["at_s"])
+        return times_s[times_s > 0]
+
+    def bandwidth_bps(self, from_s: float, to_s: float) -> Floats:
+        """Each link's mean in this time. It is never zero."""
+        model = self.model
+        means = model.link_timeline.means(model.topology, "bandwidth_bps", np.array([from_s, to_s]))
+        return np.maximum(means[0], 1)
 
     @cached_property
     def settling_s(self) -> float:
@@ -92,8 +122,10 @@ class Replay:
     def peak_load(self) -> float:
         """What the transfers offer the busiest link while they arrive, over its capacity."""
         model, rows = self.model, np.flatnonzero(self.is_transfer)
-        flows, span_s = model.flows, np.array([self.start_s[rows].min(), self.start_s[rows].max()])
-        bandwidth_bps = np.maximum(model.link_timeline.means(model.topology, "bandwidth_bps", span_s)[0], 1)
+        flows, bandwidth_bps = (
+            model.flows,
+            self.bandwidth_bps(self.start_s[rows].min(), self.start_s[rows].max()),
+        )
         routes = np.append(model.route[rows], model.return_route[rows])
         by_route = np.bincount(routes, 8 * np.append(flows.size_bytes[rows], flows.reply_bytes[rows]))
         links, route = model.routes.paths(np.arange(len(by_route))).links()
