@@ -112,3 +112,13 @@ def test_the_lower_class_bears_a_fall_in_bandwidth(engine):
     source = changing(flows, events, scheduler="priority", queue=20) | {"traffic_class": [{"name": "voice"}]}
     mbits = 8e-6 * netzoom.run(source, engine).flows["bytes_delivered"]
     assert mbits.to_list() == pytest.approx([15, 40 + 10], rel=0.01)
+
+
+def test_auto_makes_packets_of_a_changing_link_and_leaves_the_calm_rest():
+    links = [link("a", "b"), link("b", "c", "1Gbps"), link("c", "d", "1Gbps"), link("d", "e", "1Gbps")]
+    calm = [flow("c", "e", size=100_000, start=k / 10) for k in range(50)]
+    events = [{"at": 0.3, "link": ["a", "b"], "bandwidth": "1Mbps", "delay": "40ms"}]
+    source = scenario(links, [flow("a", "e", size=300_000), *calm], event=events)
+    auto, packet = (netzoom.run(source, engine) for engine in ("auto", "packet"))
+    assert auto.summary["auto"]["packet_flows"] == 1
+    assert auto.flows["finish"][0] == pytest.approx(packet.flows["finish"][0], rel=0.01)

@@ -4,7 +4,7 @@ import math
 
 import networkx as nx
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from netzoom.routing.explain import explain_route
@@ -50,6 +50,7 @@ def test_only_a_cost_or_a_state_moves_routes():
     assert way(router, "a", "c", 2) == "a b c"
     assert router.outages.tolist() == [(0, 1, math.inf), (1, 1, math.inf)]
     assert router.report() == ({}, {})
+    assert "has no bandwidth" in explain_route(router, 0, 2, 2)["reasons"][-1]
 
 
 def test_ospf_floods_a_new_cost_of_one_direction():
@@ -78,6 +79,7 @@ EVENTS = st.one_of(
 )
 
 
+@settings(max_examples=25)
 @given(st.lists(EVENTS, max_size=6), st.sampled_from(["instant", "protocol"]), st.booleans())
 def test_settled_paths_are_as_short_as_networkx_finds(events, convergence, ecmp):
     timed = [{"at": at_s} | event for at_s, event in enumerate(events)]

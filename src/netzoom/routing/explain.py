@@ -39,11 +39,13 @@ def explain_route(router: Router, src: int, dst: int, time_s: float = 0.0, flow:
         reasons = _policy_reasons(router, router.interdomain, links, src, dst, time_s)
     else:
         reasons = _shortest_reasons(router, links, src, dst, time_s, flow) if status == "arrives" else []
-    if status != "arrives":
-        reasons.append(_FAILURES[status].format(names[-1]))
     bandwidths_bps, delays_s = (
         router.timeline.values_at(topology, column, time_s)[links] for column in ("bandwidth_bps", "delay_s")
     )
+    if status == "link_down" and not bandwidths_bps[-1]:
+        reasons.append(f"The link to {names[-1]} has no bandwidth, which routing does not see.")
+    elif status != "arrives":
+        reasons.append(_FAILURES[status].format(names[-1]))
     hops = [
         {"src": names[k], "dst": names[k + 1], "bandwidth": bandwidth, "delay": delay_s}
         for k, (bandwidth, delay_s) in enumerate(zip(bandwidths_bps.tolist(), delays_s.tolist(), strict=True))

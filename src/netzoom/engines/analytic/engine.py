@@ -13,9 +13,8 @@ from netzoom.results.measurements import LinkCounters, Measurements
 class AnalyticEngine(Engine):
     honours = frozenset(
         {"transfers", "unlimited_tcp", "paced_tcp", "replies", "dependencies", "udp", "rate_profiles"}
-        | {"link_changes"}
         | {"tcp_settings", "linux_stack", "queue_lengths", "random_loss", "route_changes", "domains"}
-        | {"priorities"}
+        | {"priorities", "link_changes"}
     )
     ignores = PACKET_LEVEL_LINK_FEATURES | frozenset(
         {"modern_congestion", "aqm", "ecn", "hybrid", "capture", "hystart", "host_jitter"}
