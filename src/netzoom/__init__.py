@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from netzoom.results.comparison import Comparison, load_comparison
     from netzoom.results.result import Result, load_result
     from netzoom.results.sweep import Sweep
+    from netzoom.runs.answers.explain import explain
     from netzoom.runs.compare import compare
     from netzoom.runs.whole import run
     from netzoom.scenario.load import load_scenario
@@ -31,6 +32,7 @@ __all__ = [
     "Scenario",
     "Sweep",
     "compare",
+    "explain",
     "load_comparison",
     "load_result",
     "load_scenario",

@@ -94,6 +94,17 @@ class Model:
         arrives = self.routes.ever_arrives()
         return arrives[self.route] & (arrives[self.return_route] | (self.return_route == NO_ROUTE))
 
+    def routes_of(self, flows: Flows) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
+        """`route` and `return_route` for the model's flows followed by those added during a run."""
+        if not len(added := np.arange(len(self.flows), len(flows))):
+            return self.route, self.return_route
+        src, dst = flows.src[added], flows.dst[added]
+        there, back = self.router.find(np.append(src, dst), np.append(dst, src), np.tile(added, 2)).reshape(
+            2, -1
+        )
+        back = np.where(flows.protocol[added] == TCP, back, NO_ROUTE)
+        return np.append(self.route, there), np.append(self.return_route, back)
+
     def with_flows(self, rows: NDArray[np.int64]) -> "Model":
         """The same network carrying only these flows."""
         workload = Workload(self.flows.take(rows))

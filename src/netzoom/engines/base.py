@@ -1,9 +1,12 @@
 """What every engine offers. Engines never print, and read only the files that their own keys name."""
 
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import NDArray
+
     from netzoom.model import Model
     from netzoom.results.measurements import LinkCounters, Measurements
 
@@ -23,6 +26,9 @@ class Engine(ABC):
     """The names in `features.FEATURES` that it simulates. It refuses those not here or in `ignores`."""
     ignores: ClassVar[frozenset[str]] = frozenset()
     """The features it runs without, telling the user so."""
+
+    has_tcp: bool = True
+    """Whether its transfers have TCP's handshake, headers and windows."""
 
     now_s: float = 0.0
     restarts: int = 0
@@ -46,6 +52,10 @@ class Engine(ABC):
     @abstractmethod
     def measure(self) -> "Measurements":
         """The results up to `now_s`."""
+
+    def delivered_bytes(self, rows: "NDArray[np.int64]") -> "NDArray[Any]":
+        """Those of `measure` for a few flows. A time series asks often, so a quicker way is worth having."""
+        return self.measure().bytes_delivered[rows]
 
     def add_transfer(
         self,

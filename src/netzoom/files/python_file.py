@@ -3,14 +3,35 @@
 import hashlib
 import sys
 import types
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 
 from netzoom.files.text import read_text
 from netzoom.support.errors import InputError
 
+_is_refused = ContextVar("is_refused", default=False)
+
+
+class CodeRefusedError(Exception):
+    """Names the file that was not run."""
+
+
+@contextmanager
+def code_refused() -> Iterator[None]:
+    """For a scenario that came with a result, which the user may never have read."""
+    token = _is_refused.set(True)
+    try:
+        yield
+    finally:
+        _is_refused.reset(token)
+
 
 def load_python_file(path: Path) -> types.ModuleType:
     """Run the file as a module of its own. What its code raises keeps the user's traceback."""
+    if _is_refused.get():
+        raise CodeRefusedError(path)
     try:
         code = compile(read_text(path), str(path), "exec")
     except SyntaxError as error:

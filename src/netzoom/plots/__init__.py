@@ -1,5 +1,6 @@
 """The plots of a report. Each returns a Matplotlib figure, and draws on `ax` if given one."""
 
+from netzoom.plots.answers import slowdown, throughput
 from netzoom.plots.load_map import load_map
 from netzoom.plots.runs import (
     active_flows,
@@ -20,6 +21,8 @@ __all__ = [
     "drops",
     "flow_traces",
     "load_map",
+    "slowdown",
     "sweep_metric",
+    "throughput",
     "time_series",
 ]

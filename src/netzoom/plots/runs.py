@@ -36,6 +36,10 @@ def by_name(results: Results) -> dict[str, Result]:
     return dict(zip(names, listed))
 
 
+def counted(result: Result) -> pl.DataFrame:
+    return figures.counted_flows(result.flows, result.summary, result.tables)
+
+
 def busiest_links(result: Result, count: int) -> pl.DataFrame:
     """The rows of `links` with most load, and their numbers in `link`."""
     links = result.links.with_row_index("link").filter(pl.col("utilization") > 0)
@@ -50,12 +54,12 @@ def _name_lines(ax: Axes, names: Sequence[str]) -> None:
 def completion_times(results: Results, ax: Axes | None = None) -> Figure:
     """The share of started transfers done within each time; it ends below 100% if some never finished."""
     named = by_name(results)
-    times = [figures.completion_times(result.flows).sort().to_numpy() for result in named.values()]
+    times = [figures.completion_times(counted(result)).sort().to_numpy() for result in named.values()]
     if not any(map(len, times)):
         raise NothingToPlot("no transfer finished, so there are no completion times")
     ax = axes(ax)
     for index, (result, ordered) in enumerate(zip(named.values(), times)):
-        unfinished = result.flows.filter(pl.col("size").is_not_null(), status="running")
+        unfinished = counted(result).filter(pl.col("size").is_not_null(), status="running")
         ranks = np.unique(np.linspace(0, len(ordered) - 1, min(len(ordered), _CURVE_POINTS)).astype(int))
         shares = (ranks + 1) / max(1, len(ordered) + len(unfinished))
         x, y = np.r_[ordered[:1], ordered[ranks]], np.r_[0 * shares[:1], shares]
@@ -121,6 +125,7 @@ def time_series(result: Result, column: str = "utilization", ax: Axes | None = N
         means = np.bincount(groups, values) / np.bincount(groups)
         look = {"color": style.COLOURS[index], "linewidth": 1.2, "zorder": 3 - index / 10}
         ax.step(edges, np.r_[means[:1], means], where="pre", **look)
+    style.shade_warmup(ax, figures.warmup_s(result.summary))
     ax.yaxis.set_major_formatter(formatter(column))
     ax.set(xlabel="time (s)", ylabel=_SERIES_LABELS[column], ylim=(0, None), xmargin=0)
     if len(links):
@@ -202,7 +207,7 @@ def _paired(baseline: Result, other: Result, what: str) -> pl.DataFrame:
         frames = [result.links.with_row_index("row") for result in (baseline, other)]
     else:
         keys, value = ["id", "src", "dst"], pl.col("finish") - pl.col("start")
-        frames = [baseline.flows, other.flows]
+        frames = [counted(baseline), counted(other)]
     x, y = (frame.select(*keys, value.alias(name)).drop_nulls() for frame, name in zip(frames, "xy"))
     pairs = x.join(y, on=keys, maintain_order="left")
     return pairs.gather_every(len(pairs) // _MAX_DOTS + 1)

@@ -83,6 +83,13 @@ def legend(ax: Axes, handles: list[Any], names: list[str], title: str | None = N
     ax.legend(handles, names, title=title, frameon=False, fontsize=8.5, title_fontsize=8.5, **placed)
 
 
+def shade_warmup(ax: Axes, until_s: float) -> None:
+    if until_s:
+        ax.axvspan(0, until_s, color=FAINT, alpha=0.6, linewidth=0, zorder=0)
+        place = {"xycoords": "axes fraction", "xytext": (3, -3), "textcoords": "offset points", "va": "top"}
+        ax.annotate("warm-up", (0, 1), fontsize=8.5, color=INK, **place)  # type: ignore[arg-type]
+
+
 def formatter(metric: str) -> Callable[..., str]:
     """Shows a metric's values with its unit; it also serves as a tick formatter."""
     name = metric.split(".")[{"scaled_loads": -1, "classes": 2}.get(metric.partition(".")[0], 0)]

@@ -3,8 +3,9 @@
 from typing import Any
 
 import polars as pl
+from numpy.typing import NDArray
 
-from netzoom.results.figures import flow_figures
+from netzoom.results.figures import flow_figures, goodput
 
 
 def _mean_delay(flows: pl.DataFrame) -> float | None:
@@ -15,10 +16,19 @@ def _mean_delay(flows: pl.DataFrame) -> float | None:
     return float((streams["mean_delay"] * packets).sum()) / count if count else None
 
 
-def class_figures(flows: pl.DataFrame, loss_by_class: dict[str, float], elapsed_s: float) -> dict[str, Any]:
+def class_figures(
+    flows: pl.DataFrame,
+    counted: pl.DataFrame,
+    delivered_bytes: NDArray[Any],
+    loss_by_class: dict[str, float],
+    elapsed_s: float,
+) -> dict[str, Any]:
+    """All but `flows` leave out any warm-up."""
     figures = {}
     for name, loss in loss_by_class.items():
-        if len(own := flows.filter(pl.col("class") == name)):
-            figures[name] = flow_figures(own, elapsed_s)
+        if (is_own := flows["class"] == name).any():
+            own = counted.filter(pl.col("class") == name)
+            goodput_bps = goodput(delivered_bytes[is_own.to_numpy()], elapsed_s)
+            figures[name] = flow_figures(flows.filter(is_own), own, goodput_bps)
             figures[name] |= {"end_to_end_loss": loss, "mean_delay": _mean_delay(own)}
     return figures

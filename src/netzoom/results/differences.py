@@ -4,7 +4,7 @@ from typing import Any
 
 import polars as pl
 
-from netzoom.results.figures import completion_times, distribution
+from netzoom.results.figures import completion_times, counted_flows, distribution
 from netzoom.results.result import Result
 
 _PERCENTILES = ("mean", "p50", "p90", "p99")
@@ -84,10 +84,11 @@ def errors(result: Result, baseline: Result) -> dict[str, Any]:
     """Percentiles and goodput are signed; the rest are sizes of errors, over flows or over links in use."""
     in_use = _in_use(result.links) | _in_use(baseline.links)
     links, baseline_links = result.links.filter(in_use), baseline.links.filter(in_use)
+    flows, baseline_flows = (counted_flows(run.flows, run.summary, run.tables) for run in (result, baseline))
     return {
-        **transfer_errors(result.flows, baseline.flows),
+        **transfer_errors(flows, baseline_flows),
         "goodput": _change(result.summary["goodput"], baseline.summary["goodput"]),
-        **_stream_errors(result.flows, baseline.flows),
+        **_stream_errors(flows, baseline_flows),
         **{
             name: _absolute_errors(links[name], baseline_links[name])
             for name in ("utilization", "loss_ratio")

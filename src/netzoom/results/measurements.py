@@ -1,11 +1,16 @@
 """What an engine hands back. None stands for what that engine cannot know."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
+
+if TYPE_CHECKING:
+    from netzoom.compiled import Records
+    from netzoom.results.evidence import Evidence
 
 
 @dataclass(eq=False)
@@ -50,9 +55,21 @@ class Measurements:
     """By the destination. NaN where TCP is a rate: `runs/losses.py` then works out the segments and ACKs
     from `bytes_delivered`, and adds what the flow would have sent while it was cut off.
     """
+    find_evidence: "Callable[[], Records[Evidence]] | None" = None
+    """It takes longer than all the rest. Call it before the engine moves on."""
     packet_hops: int | None = None
     link_classes: ClassCounters | None = None
     summary: dict[str, Any] = field(default_factory=dict)
     tables: dict[str, pl.DataFrame] = field(default_factory=dict)
     files: dict[str, bytes] = field(default_factory=dict)
     """Saved beside the tables under these names."""
+
+
+class Answers(NamedTuple):
+    """What a run concludes from them about each flow."""
+
+    slowdown: NDArray[np.float64]
+    limit: NDArray[np.uint8]
+    """A position in `evidence.LIMITS`."""
+    bottleneck: NDArray[np.int64]
+    """A link, or below zero."""

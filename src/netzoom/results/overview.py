@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
-from netzoom.support.display import Block, Table, show_percent, show_rate, show_time
+from netzoom.support.display import Block, Table, show_percent, show_rate, show_size, show_time
 
 if TYPE_CHECKING:
     import polars as pl
@@ -18,6 +18,8 @@ def run_overview(summary: dict[str, Any], links: "pl.DataFrame") -> Iterator[Blo
         f"{show_time(summary['simulated_seconds'])} simulated in {show_time(summary['run_seconds'])}"
         + (f", {summary['packet_hops']:,} packet hops" if summary["packet_hops"] else "")
     )
+    if warmup_s := summary.get("warmup"):
+        yield f"Warm-up: the figures leave out the first {show_time(warmup_s)}"
     counts = f"{summary['flows']:,}"
     if summary["transfers"]:
         counts += f"; {summary['transfers_finished']:,} of {summary['transfers']:,} transfers finished"
@@ -33,6 +35,8 @@ def run_overview(summary: dict[str, Any], links: "pl.DataFrame") -> Iterator[Blo
     if summary["transfers_finished"]:
         times = ", ".join(f"{name} {show_time(value)}" for name, value in summary["completion_time"].items())
         yield f"Completion time: {times}"
+    if limits := summary.get("limited_by"):
+        yield "Limited by: " + ", ".join(f"{limit} {count:,}" for limit, count in limits.items())
     yield f"Goodput: {show_rate(summary['goodput'])}"
     yield from _loss(summary)
     if (routing := summary.get("routing", {})).get("convergence_time") is not None:
@@ -50,7 +54,27 @@ def run_overview(summary: dict[str, Any], links: "pl.DataFrame") -> Iterator[Blo
         yield f"{name}: {_show_figures(figures)}"
     if classes := summary.get("classes"):
         yield _classes(classes)
+    if classes := summary.get("slowdown_by_size"):
+        yield slowdown_table(classes)
     yield from _busiest_links(links)
+
+
+def slowdown_table(classes: list[dict[str, Any]]) -> Table:
+    def sizes(least: int, beyond: int | None) -> str:
+        if not least:
+            return f"under {show_size(beyond)}"
+        return f"{show_size(least)} to {show_size(beyond)}" if beyond else f"{show_size(least)} and more"
+
+    figures = ("p50", "mean", "p99")
+    rows = [
+        (
+            sizes(row["from_size"], row["to_size"]),
+            f"{row['transfers']:,}",
+            *(f"{row[name]:,.2f}" for name in figures),
+        )
+        for row in classes
+    ]
+    return Table(("Slowdown by size", "transfers", *figures), rows)
 
 
 def _show_figures(figures: Any) -> str:

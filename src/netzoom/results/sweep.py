@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from netzoom.results.figures import counted_flows
 from netzoom.results.result import Result
 from netzoom.results.sweep_notes import sweep_notes
 from netzoom.support.display import Table, as_html, show_percent, show_rate, show_time
@@ -18,6 +19,7 @@ _FROM_SUMMARY = (
     "goodput",
     "end_to_end_loss",
     "completion_time",
+    "slowdown",
     "flows",
     "transfers",
     "transfers_finished",
@@ -76,11 +78,11 @@ def _ratio(part: Any, whole: Any) -> float | None:
 
 
 def metrics_of(result: Result) -> dict[str, float | None]:
-    links, delayed = result.links, result.flows.filter(pl.col("mean_delay").is_not_null())
+    links, flows = result.links, counted_flows(result.flows, result.summary, result.tables)
     figures = {key: result.summary.get(key) for key in _FROM_SUMMARY} | {
         "max_utilization": links["utilization"].max(),
         "loss_ratio": _ratio(result.summary["packets_dropped"], links["packets_offered"].sum()),
-        "mean_delay": delayed["mean_delay"].mean(),
+        "mean_delay": flows["mean_delay"].drop_nulls().mean(),
     }
     return {
         key: None if value is None or not math.isfinite(value) else float(value)

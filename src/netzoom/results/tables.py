@@ -7,7 +7,8 @@ import polars as pl
 from numpy.typing import NDArray
 
 from netzoom.results.drop_causes import CAUSES, DROP_CAUSES, LOOP, NO_ROUTE
-from netzoom.results.measurements import ClassCounters, LinkCounters, Measurements
+from netzoom.results.evidence import BY_NO_ROUTE, LIMITS
+from netzoom.results.measurements import Answers, ClassCounters, LinkCounters, Measurements
 from netzoom.routing.link_timeline import LinkTimeline
 from netzoom.topology.graph import Topology
 from netzoom.workload.flows import Flows
@@ -31,14 +32,39 @@ def _words(words: Any, codes: NDArray[Any]) -> pl.Series:
     return pl.Series(words, dtype=pl.String).gather(np.ascontiguousarray(codes))
 
 
+def _flow_totals(measured: Measurements, is_tcp: NDArray[np.bool_]) -> dict[str, pl.Expr]:
+    return {
+        "bytes_delivered": _column(measured.bytes_delivered, pl.Int64),
+        "packets_sent": _column(measured.packets_sent, pl.Int64, ~is_tcp),
+        "packets_lost": _column(measured.packets_lost, pl.Int64, ~is_tcp),
+        "mean_delay": _column(measured.mean_delay_s, pl.Float64, ~is_tcp),
+        "retransmissions": _column(measured.retransmissions, pl.Int32, is_tcp),
+        "timeouts": _column(measured.timeouts, pl.Int32, is_tcp),
+    }
+
+
+def streams_table(flows: Flows, measured: Measurements) -> pl.DataFrame:
+    """The totals of the flows without a size, each with its row in `flows`."""
+    rows = pl.DataFrame({"flow": np.arange(len(flows)), "id": flows.ids})
+    return rows.with_columns(**_flow_totals(measured, flows.protocol == TCP)).filter(
+        flows.size_bytes == UNLIMITED
+    )
+
+
 def flow_table(
-    flows: Flows, topology: Topology, measured: Measurements, routed: NDArray[np.bool_], now_s: float
+    flows: Flows,
+    topology: Topology,
+    measured: Measurements,
+    answers: Answers,
+    routed: NDArray[np.bool_],
+    now_s: float,
 ) -> pl.DataFrame:
     is_tcp = flows.protocol == TCP
     status = np.full(len(flows), STATUSES.index("running"), np.uint8)
     status[~np.isnan(measured.finish_s) | (flows.stop_s <= now_s)] = STATUSES.index("finished")
     status[~(measured.start_s <= now_s)] = STATUSES.index("not_started")
     status[: len(routed)][~routed] = STATUSES.index("no_route")
+    limits = np.where(status == STATUSES.index("no_route"), np.uint8(BY_NO_ROUTE), answers.limit)
     return pl.DataFrame({"id": flows.ids}).with_columns(
         src=_words(topology.names, flows.src),
         dst=_words(topology.names, flows.dst),
@@ -46,13 +72,11 @@ def flow_table(
         start=_column(measured.start_s, pl.Float64),
         finish=_column(measured.finish_s, pl.Float64),
         size=_column(flows.size_bytes + flows.reply_bytes, pl.Int64, flows.size_bytes != UNLIMITED),
-        bytes_delivered=_column(measured.bytes_delivered, pl.Int64),
-        packets_sent=_column(measured.packets_sent, pl.Int64, ~is_tcp),
-        packets_lost=_column(measured.packets_lost, pl.Int64, ~is_tcp),
-        mean_delay=_column(measured.mean_delay_s, pl.Float64, ~is_tcp),
-        retransmissions=_column(measured.retransmissions, pl.Int32, is_tcp),
-        timeouts=_column(measured.timeouts, pl.Int32, is_tcp),
+        **_flow_totals(measured, is_tcp),
         status=_words(STATUSES, status),
+        slowdown=_column(answers.slowdown, pl.Float64),
+        limited_by=_words(LIMITS, limits),
+        bottleneck=_column(answers.bottleneck, pl.Int64, answers.bottleneck >= 0),
     )
 
 
@@ -89,15 +113,15 @@ def link_ends(topology: Topology) -> pl.DataFrame:
 
 
 def link_table(
-    topology: Topology, timeline: LinkTimeline, counters: LinkCounters, elapsed_s: float
+    topology: Topology, timeline: LinkTimeline, counters: LinkCounters, to_s: float, from_s: float = 0.0
 ) -> pl.DataFrame:
-    """A link that changes has its mean bandwidth and delay."""
+    """`counters` are those between the two times. A link that changes has its mean bandwidth and delay."""
     bandwidth_bps, delay_s = (
-        timeline.means(topology, column, np.array([0, elapsed_s]))[0]
+        timeline.means(topology, column, np.array([from_s, to_s]))[0]
         for column in ("bandwidth_bps", "delay_s")
     )
     return link_ends(topology).with_columns(
-        **_link_rates(counters, bandwidth_bps, elapsed_s),
+        **_link_rates(counters, bandwidth_bps, to_s - from_s),
         **_link_totals(counters),
         bandwidth=_column(bandwidth_bps, pl.Float64),
         delay=_column(delay_s, pl.Float64),

@@ -164,5 +164,7 @@ class Router:
             paths, until_s = [self.shortest().path(src, dst, bucket)], [math.inf]
         else:
             paths, until_s = self._forwarding.timeline(src, dst, bucket)
-        starts = [0, *accumulate(map(len, paths[:-1]))]
-        return self.routes.append(np.array([*chain(*paths)], np.int32), np.array(starts), np.array(until_s))
+        distinct = dict.fromkeys(map(tuple, paths))  # a link that flaps brings the same few back
+        start_of = dict(zip(distinct, [0, *accumulate(map(len, distinct))]))
+        starts = np.array([start_of[tuple(path)] for path in paths])
+        return self.routes.append(np.array([*chain(*distinct)], np.int32), starts, np.array(until_s))

@@ -139,13 +139,15 @@ def _sample(
 
 
 def _check(scenario: Scenario, result: Result, budget: float) -> dict[str, Any] | None:
+    warm_up = ResultsSection(warmup=scenario.results.warmup)
     scenario = scenario.model_copy(update={"capture": None, "results": ResultsSection()})
     with muted_notes():
         model = build_model(scenario.model_copy(update={"hybrid": None}))
+        whole = replace(model, scenario=model.scenario.model_copy(update={"results": warm_up}))
         replay = Replay.of(model, result)
         if replay.hops.sum() > budget:
             every, runs, spent = _sample(scenario, replay, result, budget)
-        elif (packet := run_within(budget, model, replay.hops, replay.peak_hops_per_s)).summary["partial"]:
+        elif (packet := run_within(budget, whole, replay.hops, replay.peak_hops_per_s)).summary["partial"]:
             every = strata(replay, 0) if replay.hops.any() else []
             runs, spent = [_prefix(model, every, packet)], [packet]
         else:

@@ -23,7 +23,7 @@ def interval_count(duration_s: float, interval_s: float) -> int:
     return count
 
 
-def _sample_times_s(duration_s: float, interval_s: float) -> list[float]:
+def sample_times_s(duration_s: float, interval_s: float) -> list[float]:
     count = interval_count(duration_s, interval_s)
     return [round(index * interval_s, 12) for index in range(1, count)] + [duration_s]
 
@@ -31,7 +31,7 @@ def _sample_times_s(duration_s: float, interval_s: float) -> list[float]:
 class LinkSeries:
     def __init__(self, engine: Engine, interval_s: float) -> None:
         self._engine = engine
-        self._times_s = iter(_sample_times_s(engine.model.scenario.duration, interval_s))
+        self._times_s = iter(sample_times_s(engine.model.scenario.duration, interval_s))
         self.next_sample_s = next(self._times_s)
         self._sampled_s, self._totals = [0.0], [engine.link_counters()]
         self._batches: list[pl.DataFrame] = []

@@ -49,12 +49,12 @@ class Losses:
         """The share of each class's packets that was lost."""
         classes = self._model.classes
         ranks = classes.ranks(self._flows)
-        sent, lost, _ = (np.bincount(ranks, counts, len(classes)) for counts in self._by_flow(self._spells()))
+        sent, lost, _ = (np.bincount(ranks, counts, len(classes)) for counts in self._by_flow(self.spells))
         return dict(zip(classes.names, (lost / np.where(sent > 0, sent, np.inf)).tolist()))
 
     def figures(self) -> dict[str, Any]:
         """Entries for the summary."""
-        spells = self._spells()
+        spells = self.spells
         sent, lost, unanswered = self._by_flow(spells)
         total_sent, total_lost = round(sent.sum()), round(lost.sum())
         cut_off = spells["flow"].unique(maintain_order=True).to_numpy()
@@ -76,16 +76,11 @@ class Losses:
 
     @cached_property
     def _both_routes(self) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
-        model, flows = self._model, self._flows
-        added = np.arange(len(model.flows), len(flows))
-        src, dst = flows.src[added], flows.dst[added]
-        there, back = model.router.find(np.append(src, dst), np.append(dst, src), np.tile(added, 2)).reshape(
-            2, -1
-        )
-        back = np.where(self._is_tcp[added], back, NO_ROUTE)
-        return np.append(model.route, there), np.append(model.return_route, back)
+        return self._model.routes_of(self._flows)
 
-    def _spells(self) -> pl.DataFrame:
+    @cached_property
+    def spells(self) -> pl.DataFrame:
+        """`flow`, `from_s` and `until_s` of each time without a working path."""
         routes, outages, measured = self._model.routes, self._model.router.outages, self._measured
         if not len(outages) and routes.paths().arrives.all():
             return pl.DataFrame(schema={"flow": pl.Int64, "from_s": pl.Float64, "until_s": pl.Float64})

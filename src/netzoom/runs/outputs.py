@@ -19,6 +19,10 @@ def expected_files(scenario: Scenario, engine: str, table_format: str) -> list[s
         tables.append("link_series")
     if scenario.traffic_class:
         tables.append("link_classes")
+    if scenario.results.flows:
+        tables.append("flow_series")
+    if scenario.results.warmup:
+        tables.append("streams_after_warmup")
     moves_routes = scenario.routing.beacon or any(event.may_move_routes for event in scenario.event)
     if scenario.routing.convergence == "protocol" and moves_routes:
         tables += ["convergence", "bgp_updates"] if scenario.routing.monitors else ["convergence"]

@@ -11,14 +11,19 @@ import polars as pl
 from netzoom.engines.base import Engine
 from netzoom.model import Model
 from netzoom.results.classes import class_figures
-from netzoom.results.figures import headline_figures
+from netzoom.results.figures import AFTER_WARMUP, counted_flows, flow_figures, goodput, link_figures
 from netzoom.results.result import Result
-from netzoom.results.tables import flow_table, link_class_table, link_table, node_table
+from netzoom.results.tables import flow_table, link_class_table, link_table, node_table, streams_table
 from netzoom.runs.agreement import model_parts, require_agreement
+from netzoom.runs.answers.columns import answers
 from netzoom.runs.catalogue import engine_class
 from netzoom.runs.feature_check import check_support
+from netzoom.runs.flow_series import FlowSeries, chosen_flows
 from netzoom.runs.link_series import LinkSeries, interval_count
 from netzoom.runs.losses import Losses
+from netzoom.runs.warm_up import WarmUp
+from netzoom.scenario.written import as_json
+from netzoom.support.errors import muted_notes
 from netzoom.support.mpi import from_every_rank, on_this_rank_alone, rank_count
 from netzoom.support.signals import stop_requests
 from netzoom.support.version import __version__
@@ -49,18 +54,29 @@ class Driver(Protocol):
         """Figures for the summary's `services`, by name, and tables for the result."""
 
 
+class Sampler(Protocol):
+    """Looks at the engine at times of its own choosing."""
+
+    next_sample_s: float
+
+    def sample(self) -> None: ...
+
+
 class Simulation:
     """Under MPI every rank makes the same calls in the same order."""
 
     def __init__(self, engine_name: str, engine: Engine, driver: Driver | None = None) -> None:
         self._began = time.perf_counter()
-        self._engine_name, self._engine, self._driver = engine_name, engine, driver
+        self._engine_name, self.engine, self._driver = engine_name, engine, driver
         self._duration_s, self._run_seconds = engine.model.scenario.duration, 0.0
         self._start_over()
 
     def _start_over(self) -> None:
-        interval_s = self._engine.model.scenario.results.interval
-        self._series = LinkSeries(self._engine, interval_s) if interval_s else None
+        engine, wanted = self.engine, self.engine.model.scenario.results
+        self._series = LinkSeries(engine, wanted.interval) if wanted.interval else None
+        self._flow_series = FlowSeries(engine) if wanted.flows else None
+        self._warm_up = WarmUp(engine, wanted.warmup) if wanted.warmup else None
+        self._samplers: list[Sampler] = [s for s in (self._series, self._flow_series, self._warm_up) if s]
         self._reached_s, self._step_s = 0.0, _FIRST_STEP_S
         self.is_over = False
         """Whether it has reached the scenario's duration, or its driver has ended it."""
@@ -71,6 +87,8 @@ class Simulation:
             require_agreement({"the engine": engine_name, "the workers": workers} | model_parts(model))
         if interval_s := model.scenario.results.interval:  # too many are refused before anything compiles
             interval_count(model.scenario.duration, interval_s)
+        if model.scenario.results.flows:
+            chosen_flows(model)
         check_support(engine_name, model, workers)
         engine = engine_class(engine_name, model.scenario)(model, workers)
         try:
@@ -87,12 +105,14 @@ class Simulation:
         # Looking for a launcher costs more than a short step, so a lone process looks once.
         with stop_requests() as stop, on_this_rank_alone() if rank_count() == 1 else nullcontext():
             while self._reached_s < until_s and not self.is_over:
-                if (limit_s := pace(self._engine) if pace else math.inf) is None:
+                if (limit_s := pace(self.engine) if pace else math.inf) is None:
                     return
-                sample_s = self._series.next_sample_s if self._series else math.inf
+                sample_s = min([sampler.next_sample_s for sampler in self._samplers], default=math.inf)
                 wall_s = self._step_to(min(self._reached_s + self._step_s, sample_s, until_s, limit_s))
-                if self._series and self._engine.now_s >= sample_s:
-                    self._series.sample()
+                for sampler in self._samplers:
+                    if self.engine.now_s >= sampler.next_sample_s:
+                        with muted_notes():  # an engine's doubts are for the end
+                            sampler.sample()
                 # Ranks must agree on the steps, and on when to stop.
                 wall_times, stops = zip(*from_every_rank((wall_s, stop.is_set())))
                 self._step_s *= min(_MAX_STEP_GROWTH, _STEP_WALL_S / max(*wall_times, 1e-9))
@@ -104,39 +124,57 @@ class Simulation:
 
     def _step_to(self, time_s: float) -> float:
         """Return the wall time that it took."""
-        began, restarts = time.perf_counter(), self._engine.restarts
-        has_ended = (self._driver or self._engine).advance(time_s)
+        began, restarts = time.perf_counter(), self.engine.restarts
+        has_ended = (self._driver or self.engine).advance(time_s)
         wall_s = time.perf_counter() - began
         self._run_seconds += wall_s
         self._reached_s, self.is_over = time_s, bool(has_ended) or time_s >= self._duration_s
-        if self._engine.restarts > restarts:
+        if self.engine.restarts > restarts:
             self._start_over()
         return wall_s
 
+    def flows(self) -> Flows:
+        """The model's, and then those added so far."""
+        own = self.engine.model.flows
+        return Flows.concatenate([own, self._driver.added_flows()]) if self._driver else own
+
     def result(self) -> Result:
         """What the engine and the driver have found so far. Asking changes nothing."""
-        engine, driver = self._engine, self._driver
+        engine, driver = self.engine, self._driver
         model, topology = engine.model, engine.model.topology
         measured, now_s = engine.measure(), engine.now_s
-        all_flows = Flows.concatenate([model.flows, driver.added_flows()]) if driver else model.flows
-        links = link_table(topology, model.link_timeline, engine.link_counters(), now_s)
-        # Before the table of flows, so that the two do not take their memory at once.
+        all_flows, counters = self.flows(), engine.link_counters()
+        links = link_table(topology, model.link_timeline, counters, now_s)
         losses = Losses(model, all_flows, measured, links, now_s)
+        found = answers(engine, all_flows, measured, links, losses.spells)
+        counted, from_s, warmup = measured, 0.0, {}
+        if self._warm_up:
+            from_s, counters, counted = self._warm_up.left_out_of(counters, measured)
+            links = link_table(topology, model.link_timeline, counters, now_s, from_s)
+            losses, warmup = Losses(model, all_flows, counted, links, now_s), {"warmup": self._warm_up.end_s}
+        # Before the table of flows, so that the two do not take their memory at once.
         loss_figures = losses.figures()
-        flows = flow_table(all_flows, topology, measured, model.routed, now_s)
+        flows = flow_table(all_flows, topology, measured, found, model.routed, now_s)
         routing_summary, routing_tables = model.router.report()
         services, service_tables = driver.report() if driver else ({}, {})
         services |= {name: measure(flows) for name, measure in model.workload.measures.items()}
-        tables = {"nodes": node_table(topology), **routing_tables, **service_tables, **measured.tables}
+        tables = {"nodes": node_table(topology), **routing_tables, **service_tables, **counted.tables}
+        if self._warm_up:
+            tables[AFTER_WARMUP] = streams_table(all_flows, counted)
         if self._series and (link_series := self._series.table()) is not None:
             tables["link_series"] = link_series
-        by_class = {}
+        if self._flow_series:
+            tables["flow_series"] = self._flow_series.table()
+        by_class, elapsed_s = {}, now_s - from_s
         if model.scenario.traffic_class:
             names = model.classes.names
             flows = flows.with_columns(pl.Series("class", names).gather(model.classes.ranks(all_flows)))
-            by_class["classes"] = class_figures(flows, losses.by_class(), now_s)
-            if measured.link_classes:
-                tables["link_classes"] = link_class_table(links, names, measured.link_classes, now_s)
+            rows = counted_flows(flows, warmup, tables)
+            by_class["classes"] = class_figures(
+                flows, rows, counted.bytes_delivered, losses.by_class(), elapsed_s
+            )
+            if counted.link_classes:
+                tables["link_classes"] = link_class_table(links, names, counted.link_classes, elapsed_s)
         summary = {
             "engine": self._engine_name,
             "version": __version__,
@@ -148,7 +186,11 @@ class Simulation:
             "packet_hops": measured.packet_hops,
             "run_seconds": self._run_seconds,
             "total_seconds": time.perf_counter() - self._began,
-            **headline_figures(flows, links, now_s),
+            **warmup,
+            **flow_figures(
+                flows, counted_flows(flows, warmup, tables), goodput(counted.bytes_delivered, elapsed_s)
+            ),
+            **link_figures(links),
             **loss_figures,
             **by_class,
             **measured.summary,
@@ -157,11 +199,12 @@ class Simulation:
             "services": services,
             "notes": [],
             "settings": model.scenario.model_dump(mode="json", by_alias=True, exclude_none=True),
+            "scenario": as_json(model.scenario),
         }
         return Result(summary, flows, links, tables, measured.files)
 
     def close(self) -> None:
-        self._engine.close()
+        self.engine.close()
 
 
 def _services(engine: Engine) -> Driver | None:

@@ -28,9 +28,9 @@ def load_scenario(source: ScenarioSource, overrides: Mapping[str, Any] | None = 
     if isinstance(source, Scenario):
         if not overrides:
             return source
-        file, tree = source.file, _as_tree(source)
+        file, tree = source.file, as_tree(source)
     elif isinstance(source, Mapping):
-        file, tree = None, _as_tree(source)
+        file, tree = None, as_tree(source)
     else:
         file = Path(source)
         if file.is_dir():
@@ -73,15 +73,15 @@ def parse_overrides(assignments: Iterable[str]) -> dict[str, Any]:
     return overrides
 
 
-def _as_tree(value: Any) -> Any:
+def as_tree(value: Any) -> Any:
     """A copy as plain tables and lists, with only the keys that were given."""
     if isinstance(value, Section):
         fields = type(value).model_fields
         given = [key for key in fields if key in value.model_fields_set or key == "kind"]
-        return {fields[key].alias or key: _as_tree(as_written(value, key)) for key in given}
+        return {fields[key].alias or key: as_tree(as_written(value, key)) for key in given}
     if type(value) in (list, tuple):
-        return [_as_tree(item) for item in value]
-    return {key: _as_tree(item) for key, item in value.items()} if isinstance(value, Mapping) else value
+        return [as_tree(item) for item in value]
+    return {key: as_tree(item) for key, item in value.items()} if isinstance(value, Mapping) else value
 
 
 def _json_table(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -144,5 +144,5 @@ def _override(tree: Any, key: str, value: Any) -> None:
         else:
             raise SettingError(key, f"{parent} is the value {tree!r}, not a table; set {parent} itself")
         if depth == len(steps) - 1:
-            tree[slot] = _as_tree(value)
+            tree[slot] = as_tree(value)
         tree = tree[slot]

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, PrivateAttr, ValidationError
+from pydantic import BeforeValidator, Field, PrivateAttr, ValidationError, model_validator
 
 from netzoom.scenario import traffic as traffic_package
 from netzoom.scenario.analytic import AnalyticSection, DomainSection, HybridSection
@@ -19,10 +19,11 @@ from netzoom.scenario.messages import explain
 from netzoom.scenario.parallel import ParallelSection
 from netzoom.scenario.queues import AqmSection
 from netzoom.scenario.routing import RoutingSection
-from netzoom.scenario.section import NOT_BOOL, Period, Section
+from netzoom.scenario.section import NOT_BOOL, NodeName, Period, Section, Time
 from netzoom.scenario.tcp import TcpSection
 from netzoom.scenario.topology import LinkChange, TopologySection
 from netzoom.scenario.traffic.base import Traffic
+from netzoom.support.errors import SettingError
 from netzoom.support.plain_values import plain_rows
 
 if TYPE_CHECKING:
@@ -34,6 +35,10 @@ else:
 class ResultsSection(Section):
     interval: Period | None = None
     """Also record every link's load at this interval, in the table `link_series`."""
+    flows: list[NodeName] = []
+    """The ids of flows whose throughput is recorded over time, in the table `flow_series`."""
+    warmup: Time = 0.0
+    """The summary and the figures of links leave out this much of the start."""
 
 
 class Scenario(Section):
@@ -69,6 +74,15 @@ class Scenario(Section):
             super().__init__(**keys)
         except ValidationError as error:
             raise explain(error, keys) from None
+
+    @model_validator(mode="after")
+    def _warmup_ends(self) -> Self:
+        if self.results.warmup >= self.duration:
+            raise SettingError(
+                "results.warmup",
+                f"{self.results.warmup:g} s leaves nothing of a run of {self.duration:g} s; shorten it",
+            )
+        return self
 
     @property
     def file(self) -> Path | None:

@@ -14,10 +14,12 @@ from netzoom.plots.runs import Results, busiest_links, by_name
 from netzoom.plots.style import formatter
 from netzoom.results.comparison import COMPARISON, Comparison, load_comparison
 from netzoom.results.folder import SUMMARY
+from netzoom.results.overview import slowdown_table
 from netzoom.results.result import Result, load_result
 from netzoom.results.sweep import Sweep, flattened, headline_metrics, metrics_of, overview_rows
 from netzoom.studies import page
 from netzoom.studies.folder import PLAN, load_sweep
+from netzoom.support.display import show_percent, show_time
 from netzoom.support.errors import InputError
 from netzoom.support.signals import signals_deferred
 
@@ -99,6 +101,8 @@ def _show(metric: str, value: float | None) -> str:
 def _notes(summary: dict[str, Any]) -> Iterator[str]:
     if summary.get("partial"):
         yield page.paragraph("The run was interrupted, so these results are partial.", "note")
+    if warmup_s := summary.get("warmup"):
+        yield page.paragraph(f"The figures leave out a warm-up of {show_time(warmup_s)}.", "note")
     yield from (page.paragraph(note, "note") for note in summary["notes"][:20])
 
 
@@ -141,6 +145,8 @@ def _network_cards(result: Result) -> Iterator[str]:
     yield _link_table(result)
     yield page.plot("Drops by place and cause", plots.drops, result)
     yield page.plot("Load over time", plots.time_series, result)
+    if "flow_series" in result.tables:
+        yield page.plot("Throughput over time", plots.throughput, result)
     if "flow_traces" in result.tables:
         yield page.plot("Congestion windows", plots.flow_traces, result)
         yield page.plot("Round-trip times", plots.flow_traces, result, "srtt")
@@ -152,7 +158,18 @@ def _network_cards(result: Result) -> Iterator[str]:
 def _flow_cards(results: Results) -> Iterator[str]:
     caption = "Of the transfers that started; a curve ends below 100% where some did not finish."
     yield page.plot("Completion times", plots.completion_times, results, caption=caption)
+    caption = "Completion time over the least possible on an empty network, of the transfers that finished."
+    yield page.plot("Slowdown by size", plots.slowdown, results, caption=caption)
     yield page.plot("Flows over time", plots.active_flows, results)
+
+
+def _limit_cards(summary: dict[str, Any]) -> Iterator[str]:
+    """A result of an earlier release has none."""
+    if limits := summary.get("limited_by"):
+        total, classes = sum(limits.values()), summary["slowdown_by_size"]
+        rows = [(limit, f"{count:,}", show_percent(count / total)) for limit, count in limits.items()]
+        by_size = page.table(*slowdown_table(classes)) if classes else ""
+        yield page.card("What held flows back", page.table(("Limited by", "flows", "share"), rows), by_size)
 
 
 def _run_page(result: Result) -> str:
@@ -173,6 +190,7 @@ def _run_page(result: Result) -> str:
     cards = page.grid(
         load,
         *_flow_cards(result),
+        *_limit_cards(summary),
         *network,
         page.card("All figures", figures, wide=True),
         _settings(summary["settings"]),

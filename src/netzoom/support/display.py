@@ -33,6 +33,10 @@ def show_rate(bits_per_second: float | None) -> str:
     return _scaled(bits_per_second, {"Tbps": 1e12, "Gbps": 1e9, "Mbps": 1e6, "kbps": 1e3, "bps": 1})
 
 
+def show_size(size_bytes: float | None) -> str:
+    return _scaled(size_bytes, {"TB": 1e12, "GB": 1e9, "MB": 1e6, "kB": 1e3, "B": 1})
+
+
 def show_percent(share: float | None, digits: int = 1) -> str:
     return "-" if share is None else f"{100 * share:.{digits}f}%"
 

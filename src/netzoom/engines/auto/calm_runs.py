@@ -32,6 +32,7 @@ from netzoom.engines.packet.api import (
     drop,
     end_of,
     event_ahead,
+    note_wait,
     schedule,
     sending_time_ps,
 )
@@ -176,6 +177,7 @@ def cross_run(state: CalmRuns, sim: SimState, event: Event) -> int:
     exit_ps = run.busy_until_ps + run.delay_ps + int(wire_bytes * run.other_ps_per_byte)
     run.last_exit_ps = max(exit_ps, run.last_exit_ps + int(wire_bytes * run.last_ps_per_byte))
     state.crossings += 1
+    note_wait(sim.waits, end_of(event.key), event.hop, start_ps - event.time_ps)
     _log(state, sim, run, event, start_ps)
     hop = event.hop + 1
     schedule(sim.calendar, run.last_exit_ps, event.key, sim.routes.hops[hop], hop, event.packet, wire_bytes)

@@ -44,6 +44,7 @@ class CalmLinks(PlugIn):
             count = shorten_paths(
                 self._scout.trains, starts, self._division.is_real, gate, short_starts, hops, self._runs
             )
+        network.accounts.stands_for = np.where(hops == gate, self._runs["bottleneck"], hops)
         network.routes = Routes()
         network.routes.append(hops[:count], short_starts, model.routes.epochs["until_s"][epoch])
         network.ends["next_epoch"][ends] = np.searchsorted(owner, position)

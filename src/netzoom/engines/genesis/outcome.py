@@ -1,13 +1,16 @@
 """One result for each flow, out of the several domains that simulated it."""
 
+import functools
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from netzoom.compiled import Records, zeros
 from netzoom.engines.genesis.closure import Closures
 from netzoom.model import Model
+from netzoom.results.evidence import Evidence
 from netzoom.results.measurements import Measurements
 from netzoom.support.arrays import run_starts
 from netzoom.workload.protocols import TCP
@@ -22,6 +25,7 @@ _FLOW_COLUMNS = (
 class Outcome:
     domain: int
     flows: Measurements
+    evidence: Records[Evidence]
     own_drops: NDArray[np.float64]
     """Of each flow's data, by the domain's links rather than its proxies."""
     waited_ps: NDArray[np.float64]
@@ -29,10 +33,8 @@ class Outcome:
     node_drops: NDArray[np.int64]
 
 
-def _witnesses(model: Model, closures: Closures, outcomes: list[Outcome]) -> NDArray[Any]:
-    """The domain whose figures stand for each flow.
-
-    A TCP flow is truest where its bottleneck is real: where a packet was likeliest to be lost, or else
+def _bottleneck_domains(model: Model, closures: Closures, outcomes: list[Outcome]) -> NDArray[Any]:
+    """The domain in which each flow's bottleneck is real: where a packet was likeliest to be lost, or else
     waited longest. Totals would favour whichever copy of the flow happened to send most.
     """
     family, count = closures.family, len(model.flows)
@@ -47,7 +49,7 @@ def _witnesses(model: Model, closures: Closures, outcomes: list[Outcome]) -> NDA
         is_truer &= closures.of_domain[outcome.domain].flows
         chosen[is_truer], most_loss[is_truer] = outcome.domain, loss[is_truer]
         most_wait_ps[is_truer] = wait_ps[is_truer]
-    return np.where(model.flows.protocol == TCP, chosen, closures.home)
+    return chosen
 
 
 def _combine(outcomes: list[Outcome], domain_of_flow: NDArray[Any], column: str) -> NDArray[Any]:
@@ -70,9 +72,22 @@ def _mend_merged(measured: Any, model: Model, closures: Closures, outcomes: list
     measured.bytes_delivered[merged] = np.minimum(measured.bytes_delivered, most_bytes)[merged]
 
 
+def _evidence(closures: Closures, outcomes: list[Outcome], domain_of_flow: NDArray[Any]) -> Records[Evidence]:
+    evidence = zeros(len(domain_of_flow), Evidence)
+    for outcome in outcomes:
+        is_own = domain_of_flow == outcome.domain
+        evidence[is_own] = outcome.evidence[is_own]
+    # A model may be what holds a flow back, and leaves no trace in the accounts.
+    evidence["is_known"][closures.crossings.flow[closures.crossings.is_modelled]] = False
+    return evidence
+
+
 def measure_flows(model: Model, closures: Closures, outcomes: list[Outcome]) -> Measurements:
-    witness = _witnesses(model, closures, outcomes)
+    # A TCP flow is truest at its bottleneck, and a stream where its packets are followed to their end.
+    at_bottleneck = _bottleneck_domains(model, closures, outcomes)
+    witness = np.where(model.flows.protocol == TCP, at_bottleneck, closures.home)
     measured = Measurements(**{column: _combine(outcomes, witness, column) for column in _FLOW_COLUMNS})  # type: ignore[arg-type]
+    measured.find_evidence = functools.partial(_evidence, closures, outcomes, at_bottleneck)
     if closures.is_merged.any():
         _mend_merged(measured, model, closures, outcomes)
     measured.packet_hops = sum(outcome.flows.packet_hops or 0 for outcome in outcomes)

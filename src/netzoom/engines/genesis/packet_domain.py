@@ -62,10 +62,13 @@ class PacketDomain:
     def outcome(self, now_ps: int) -> Outcome:
         self._seek(now_ps)
         with on_this_rank_alone():
-            flows = self._assembly.measure_flows(len(self._model.flows))
+            flows = self._assembly.measure_flows(len(self._model.flows), max(now_ps, 0))
+            assert flows.find_evidence
+            evidence, flows.find_evidence = flows.find_evidence(), None
         return Outcome(
             domain=self.number,
             flows=flows,
+            evidence=evidence,
             own_drops=self._border.total_by_flow("drops"),
             waited_ps=self._border.total_by_flow("waited_ps"),
             link_drops=self._assembly.network.link_drops,

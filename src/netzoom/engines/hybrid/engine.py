@@ -1,5 +1,6 @@
 """The hybrid engine. A scenario with `[hybrid]` gets it in place of the packet engine."""
 
+from netzoom.engines.base import Engine
 from netzoom.engines.hybrid.clouds import Clouds
 from netzoom.engines.packet.api import Assembly, PacketEngine
 from netzoom.model import Model
@@ -7,6 +8,7 @@ from netzoom.model import Model
 
 class HybridEngine(PacketEngine):
     honours = PacketEngine.honours | {"hybrid"}
+    delivered_bytes = Engine.delivered_bytes  # some flows are load
 
     @classmethod
     def assemble(cls, model: Model) -> Assembly:

@@ -31,6 +31,7 @@ from netzoom.engines.packet.api import (
     end_of,
     find_held_delay,
     leave_in_order,
+    note_wait,
     schedule,
     survives_entry,
 )
@@ -277,6 +278,8 @@ def cross_cloud(cloud: Cloud, sim: SimState, event: Event) -> int:
             if not is_lost:
                 drop(sim, number, event, MODEL)
             return 1
+        own_wait_s = max(traffic.backlog_s - backlog_s, 0.0)
+        note_wait(sim.waits, end_of(event.key), hop, _to_ps(wait_s + own_wait_s))
         fixed_s += link.propagation_s + bits * link.s_per_bit
         drawn_s, held_s, backlog_s = drawn_s + wait_s, held_s + held_wait_s, max(backlog_s, traffic.backlog_s)
         traffic.backlog_s += bits * link.s_per_bit

@@ -1,5 +1,6 @@
 """All of the packet engine that other packages may use. A test keeps them to it."""
 
+from netzoom.engines.packet.accounts import note_wait
 from netzoom.engines.packet.assembly import Assembly
 from netzoom.engines.packet.calendar import SPARE, ask_for_upkeep, event_ahead, schedule
 from netzoom.engines.packet.engine import PacketEngine
@@ -21,6 +22,7 @@ from netzoom.engines.packet.parallel.sync_cost import measure_sync_cost_s
 from netzoom.engines.packet.partition import Partition
 from netzoom.engines.packet.plug_in import PlugIn
 from netzoom.engines.packet.state import SimState
+from netzoom.engines.packet.watching import WatchedFlow
 
 __all__ = [  # noqa: RUF022
     # To run packets: as an engine, with ends that the caller drives, or as a part of something larger
@@ -28,6 +30,8 @@ __all__ = [  # noqa: RUF022
     "ManualEngine",
     "ManualEnd",
     "Assembly",
+    # To follow one flow
+    "WatchedFlow",
     # To price a partition
     "measure_sync_cost_s",
     # To write a plug-in
@@ -51,6 +55,7 @@ __all__ = [  # noqa: RUF022
     "continue_entering",
     "propagate",
     "sending_time_ps",
+    "note_wait",
     "drop",
     "discard",
     # In its hook: random delays that reorder nothing

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from netzoom.compiled import Bundle, zeros
 from netzoom.compiled.hooks import compile_for, hook_address
 from netzoom.engines.packet import plug_ins, tally
+from netzoom.engines.packet.evidence import find_evidence
 from netzoom.engines.packet.loop import run_until
 from netzoom.engines.packet.network import build_network
 from netzoom.engines.packet.partition import Partition
@@ -37,6 +38,7 @@ class Assembly:
         for index, plug_in in enumerate(self.plug_ins):
             plug_in.index = index
             plug_in.prepare(self.network)
+        self.network.open_accounts()
         self.partitions: list[Partition] = []
         self.state: list[Bundle] = []
         """All that the kernels change. It also keeps alive what they know only by address."""
@@ -73,7 +75,15 @@ class Assembly:
         count = self.model.topology.link_count  # a plug-in may have added links of its own
         return LinkCounters(*summed_over_ranks(np.array([v[:count] for v in vars(counters).values()])))
 
-    def measure_flows(self, flow_count: int) -> Measurements:
+    def measure_flows(self, flow_count: int, now_ps: int) -> Measurements:
         measured = tally.measure_flows(self.partitions, flow_count)
         measured.packet_hops = int(summed_over_ranks(self.network.links["packets"].sum(keepdims=True))[0])
+        measured.find_evidence = functools.partial(
+            find_evidence,
+            self.network,
+            self.partitions,
+            self.model.topology.link_count,
+            (measured.packets_sent, measured.packets_sent_back, measured.packets_lost),
+            now_ps,
+        )
         return measured

@@ -1,9 +1,13 @@
 """The packet engine as a run sees it. A sequential run is a parallel one with a single partition."""
 
 from contextlib import closing
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from netzoom.engines.base import Engine
+from netzoom.engines.packet import tally
 from netzoom.engines.packet.assembly import Assembly, plug_in_classes
 from netzoom.engines.packet.sources import add_flow
 from netzoom.model import Model
@@ -91,6 +95,7 @@ class PacketEngine(Engine):
             (src, dst),
             (route, return_route),
         )
+        self.assembly.network.accounts.make_room()
         return number
 
     def _make_room_for_flow(self) -> int:
@@ -98,8 +103,9 @@ class PacketEngine(Engine):
         self.flow_count += 1
         if self.flow_count > len(sim.flows):
             sim.reserve("flows", self.flow_count)
-            for column, length in (("ends", 2), ("flow_drops", 1), ("finished", 1)):
+            for column, length in (("ends", 2), ("times", 2), ("flow_drops", 1), ("finished", 1)):
                 sim.reserve(column, length * len(sim.flows))
+            sim.accounts.reserve("accounts", 2 * len(sim.flows))
         self.partitions[0].keep_up()
         return self.flow_count - 1
 
@@ -111,8 +117,11 @@ class PacketEngine(Engine):
     def link_counters(self) -> LinkCounters:
         return self.assembly.link_counters(self.now_ps)
 
+    def delivered_bytes(self, rows: NDArray[np.int64]) -> NDArray[Any]:
+        return tally.delivered_bytes(self.partitions, rows)
+
     def measure(self) -> Measurements:
-        measured, network = self.assembly.measure_flows(self.flow_count), self.assembly.network
+        measured, network = self.assembly.measure_flows(self.flow_count, self.now_ps), self.assembly.network
         drops = summed_over_ranks(network.link_drops), summed_over_ranks(network.node_drops)
         measured.tables["drops"] = drop_table(self.model.topology, *drops)
         if self._workers:

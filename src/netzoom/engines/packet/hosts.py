@@ -8,6 +8,7 @@ from netzoom.engines.packet.events import RELEASE, TCP_TIMER, Event, end_of, pac
 from netzoom.engines.packet.links import enter_link
 from netzoom.engines.packet.state import CLOSED, DATAGRAMS, NOT_OPENED, End, SimState
 from netzoom.engines.tcp import endpoint
+from netzoom.engines.tcp.chrono import add_spent, restart_chrono
 from netzoom.engines.tcp.connection import ACK, SYN, Connection, Header
 from netzoom.engines.tcp.ranges import BEYOND
 from netzoom.formulas.tcp import HEADER_BYTES
@@ -82,6 +83,7 @@ def connect(sim: SimState, number: int) -> Connection:
     conn, flow, is_source = sim.connections[place], sim.flows[number >> 1], not number & 1
     endpoint.open_connection(conn, is_source)
     conn.end, conn.place, conn.congestion, conn.observed = number, place, flow.congestion, flow.observed
+    conn.charged_until_ps = flow.start_ps
     conn.total = flow.size_bytes if is_source else flow.reply_bytes
     conn.expected = flow.reply_bytes if is_source else flow.size_bytes
     if flow.manual:
@@ -100,6 +102,8 @@ def disconnect(sim: SimState, conn: Connection) -> None:
         conn.retransmissions,
         conn.timeouts,
     )
+    if conn.written or not conn.end & 1:
+        add_spent(sim.tcp, conn, 0, True, sim.times[conn.end].spent_s)
     endpoint.close_connection(sim.tcp, conn)
     give_back(sim.free_connections, end.connection)
     end.connection = CLOSED
@@ -198,6 +202,7 @@ def _complete(sim: SimState, conn: Connection, now_ps: int) -> None:
     flow = conn.end >> 1
     if conn.end & 1 and conn.total:
         conn.written = conn.total
+        restart_chrono(conn, now_ps)
         return
     sim.ends[conn.end].after_finish_ps = now_ps + 1
     if flow >= sim.first_added_flow:

@@ -5,6 +5,7 @@ from netzoom.compiled.hooks import call_hook
 from netzoom.compiled.machine import copy_record, prefetch, prefetch_shared
 from netzoom.compiled.pool import give_back
 from netzoom.compiled.random import mix, uniform
+from netzoom.engines.packet.accounts import note_drops, note_wait
 from netzoom.engines.packet.calendar import SPARE, ask_for_upkeep, schedule, schedule_inline
 from netzoom.engines.packet.events import LOST_IN_OUTAGE, Event, end_of
 from netzoom.engines.packet.state import (
@@ -19,7 +20,7 @@ from netzoom.engines.packet.state import (
     Outbox,
     SimState,
 )
-from netzoom.results.drop_causes import CAUSES, LINK_DOWN, QUEUE_FULL, RANDOM_LOSS
+from netzoom.results.drop_causes import AQM, CAUSES, LINK_DOWN, MODEL, QUEUE_FULL, RANDOM_LOSS
 from netzoom.support.picoseconds import NEVER
 
 # Less than a byte's time at the highest rate allowed, and more than a float's error, is left out.
@@ -60,9 +61,10 @@ def enter_link(sim: SimState, event: Event) -> None:
         continue_entering(sim, event, 0)
         return
     key, hop, packet, wire_bytes = event.key, event.hop + 1, event.packet, event.wire_bytes
-    sim.rings[ring + (count & mask)] = occupy(link, now_ps, wire_bytes)
+    start_ps = sim.rings[ring + (count & mask)] = occupy(link, now_ps, wire_bytes)
     arrival_ps = link.busy_until_ps + link.delay_ps
     schedule_inline(sim.calendar, arrival_ps, key, sim.routes.hops[hop], hop, packet, wire_bytes)
+    note_wait(sim.waits, end_of(key), hop - 1, start_ps - now_ps)
 
 
 @cold_kernel
@@ -90,6 +92,7 @@ def continue_entering(sim: SimState, event: Event, first_plug_in: int) -> None:
             drop(sim, number, event, LINK_DOWN)  # it would still be waiting when the link fails
             return
         sim.rings[link.ring + (link.packets & link.ring_mask)] = link.busy_until_ps
+        note_wait(sim.waits, end_of(event.key), event.hop, link.busy_until_ps - now_ps)
     occupy(link, now_ps, event.wire_bytes)
     link.busy_until_ps = min(link.busy_until_ps, NEVER)
     propagate(sim, number, event, link.busy_until_ps + link.delay_ps)
@@ -160,6 +163,13 @@ def current_outbox(sim: SimState) -> Outbox:
 @cold_kernel
 def drop(sim: SimState, number: int, event: Event, cause: int) -> None:
     sim.link_drops[number * CAUSES + cause] += 1
+    if end_of(event.key) >> 1 == sim.watched_flow:
+        sim.watched_drops[number * CAUSES + cause] += 1
+    hop = event.hop  # a plug-in may have taken the packet further, or the link may stand for others
+    while sim.routes.hops[hop] >= 0 and sim.routes.hops[hop] != number:
+        hop += 1
+    hop = hop if sim.routes.hops[hop] == number else event.hop
+    note_drops(sim.accounts, end_of(event.key), hop, 1, cause in (QUEUE_FULL, AQM, MODEL))
     discard(sim, event)
 
 

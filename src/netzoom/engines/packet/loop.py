@@ -4,6 +4,7 @@ from netzoom.compiled import cold_kernel, kernel
 from netzoom.compiled.hooks import call_hook
 from netzoom.compiled.machine import prefetch
 from netzoom.engines.packet import events
+from netzoom.engines.packet.accounts import note_drops
 from netzoom.engines.packet.calendar import PAUSED, next_event, set_limit
 from netzoom.engines.packet.events import Event
 from netzoom.engines.packet.hosts import deliver, wake_connection
@@ -29,8 +30,10 @@ def run_until(sim: SimState, limit_ps: int) -> int:
         # Each of these is a likely cache miss. Any index is harmless, so none needs a branch.
         prefetch(sim.links, ahead.action)
         prefetch(sim.routes.hops, ahead.hop + 1)
-        # Only a packet at its path's end, whose action is negative, needs its header: others ask for place 0.
+        # Only a packet at its path's end, whose action is negative, needs its header and its receiver:
+        # others ask for place 0.
         prefetch(sim.headers, ahead.packet & (ahead.action >> 31))
+        prefetch(sim.ends, (events.end_of(ahead.key) ^ 1) & (ahead.action >> 31))
         if event.action >= 0:
             enter_link(sim, event)
         elif event.action == ARRIVED:
@@ -53,6 +56,7 @@ def _handle_other(sim: SimState, event: Event) -> None:
         previous = sim.routes.hops[event.hop - 1] if event.hop else -1
         node = sim.link_heads[previous] if previous >= 0 else sim.ends[end].node
         sim.node_drops[2 * node + (action == LOOPED)] += 1
+        note_drops(sim.accounts, end, event.hop, 1, False)
         discard(sim, event)
     elif action >= events.START:
         if action == events.START_LISTED:

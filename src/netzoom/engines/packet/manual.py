@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 from netzoom.compiled import kernel
 from netzoom.compiled.hooks import compile_for, hook_address
+from netzoom.engines.packet.accounts import open_account
 from netzoom.engines.packet.calendar import set_timer
 from netzoom.engines.packet.engine import PacketEngine
 from netzoom.engines.packet.events import START, TCP_TIMER, Event, end_of
@@ -51,6 +52,7 @@ class ManualEngine(PacketEngine):
         # Compile now what would otherwise stall a caller that keeps to the wall clock.
         compile_for(_send_datagram, sim, 0, 0, 0, 0)
         compile_for(_close_end, sim, 0)
+        compile_for(open_account, sim.accounts, sim.routes, 0, 0)
         compile_for(set_timer, sim.calendar, 0, 0, 0)
 
     def add_manual_flow(self, src: int, dst: int, protocol: int, route: int, return_route: int) -> int:
@@ -60,6 +62,9 @@ class ManualEngine(PacketEngine):
         flow, ends = sim.flows[number], sim.ends[2 * number : 2 * number + 2]
         flow["start_ps"], flow["protocol"], flow["manual"] = self.now_ps, protocol, True
         ends["node"], ends["next_epoch"] = (src, dst), (route, return_route)
+        for end, own_route in enumerate((route, return_route if protocol == TCP else -1), 2 * number):
+            open_account(sim.accounts, sim.routes, end, int(own_route))
+        sim.accounts.make_room()
         if src == dst:  # a round trip of no time would confuse a controller that measures rates
             flow["congestion"], flow["observed"] = NEWRENO, 0
         if protocol == TCP:

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from netzoom.compiled import Records, zeros
 from netzoom.engines.packet import state
+from netzoom.engines.packet.accounts import HopAccounts
 from netzoom.engines.tcp.connection import EXTERNAL
 from netzoom.engines.tcp.ranges import BEYOND
 from netzoom.files.units import PACKET_SIZE
@@ -32,9 +33,16 @@ class Network:
     outages: Records[state.OutagePs]
     flows: Records[state.Flow]
     ends: Records[state.End]
+    times: Records[state.EndTimes]
+    accounts: HopAccounts
     steps: Records[state.RateStepPs]
     first_successor: NDArray[np.int64]
     successors: NDArray[np.int64]
+
+    def open_accounts(self) -> None:
+        """Call once the plug-ins have laid out their routes. A stream's destination sends nothing."""
+        sends = self.ends["connection"] != state.DATAGRAMS
+        self.accounts.open_all(self.routes, np.where(sends, self.ends["next_epoch"], -1))
 
     def add_gate(self, flag: int) -> int:
         """Add a link that is only a way into the plug-in with this flag, and return its number."""
@@ -85,6 +93,8 @@ def build_network(model: Model) -> Network:
         outages=_outage_records(timeline),
         flows=records,
         ends=ends,
+        times=zeros(len(ends), state.EndTimes),
+        accounts=HopAccounts(),
         steps=steps,
         first_successor=dependencies.first_successor,
         successors=dependencies.successors,

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from netzoom.compiled import zeros
 from netzoom.compiled.pool import Pool
 from netzoom.engines.packet import events
+from netzoom.engines.packet.accounts import new_wait_log
 from netzoom.engines.packet.calendar import SPARE, schedule, set_timer
 from netzoom.engines.packet.calendar_upkeep import new_calendar, tend_calendar
 from netzoom.engines.packet.links import RING_GROWTH, SPARE_RING_PLACES
@@ -44,6 +45,7 @@ class Partition:
         self.sim = sim = SimState(
             **vars(network),
             calendar=new_calendar(),
+            waits=new_wait_log(network.accounts),
             rings_used=8,  # past NO_RING and IDLE_RING, to the next cache line
             flow_drops=zeros(len(flows), np.int64),
             loss_stream=stream_key(scenario.seed, "link loss"),

@@ -2,6 +2,7 @@
 
 from netzoom.compiled import cold_kernel, kernel
 from netzoom.compiled.random import exponential, mix
+from netzoom.engines.packet.accounts import open_account
 from netzoom.engines.packet.calendar import schedule, set_timer
 from netzoom.engines.packet.events import (
     RELEASE,
@@ -47,6 +48,7 @@ def add_flow(
     for side in range(2):
         end = sim.ends[2 * number + side]
         end.node, end.next_epoch = nodes[side], routes[side]
+        open_account(sim.accounts, sim.routes, 2 * number + side, routes[side])
     set_timer(sim.calendar, start_ps, 2 * number, START)
 
 

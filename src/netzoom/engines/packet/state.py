@@ -1,12 +1,17 @@
 """All that one partition of a packet simulation knows. Each record belongs to one node."""
 
+from typing import Annotated, Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from netzoom.compiled import Bundle, Column, Int, Int8, Int32, Part, Record
 from netzoom.compiled.pool import Pool
+from netzoom.engines.packet.accounts import HopAccounts, WaitLog
 from netzoom.engines.packet.calendar import Calendar
 from netzoom.engines.packet.events import Event
 from netzoom.engines.tcp.connection import Connection, Header, Tcp
+from netzoom.formulas.tcp import PHASE_COUNT
 from netzoom.routing.routes import Routes
 
 
@@ -90,6 +95,12 @@ class End(Record):
     timeouts: Int32
 
 
+class EndTimes(Record):
+    """Of a sender whose connection has closed."""
+
+    spent_s: Annotated[NDArray[Any], (np.float32, PHASE_COUNT)]
+
+
 class PlugInCall(Record):
     hook: int
     state: int
@@ -115,6 +126,8 @@ class SimState(Bundle):
 
     calendar = Part(Calendar)
     routes = Part(Routes)
+    accounts = Part(HopAccounts)
+    waits = Part(WaitLog)
     links = Column(Link)
     rings = Column(np.int64)
     rings_used = Int()
@@ -127,6 +140,9 @@ class SimState(Bundle):
     node_drops = Column(np.int64)
     """At `2 * node`, those with no route, and after it those that looped."""
     flow_drops = Column(np.int64)
+    watched_flow = Int(-1)
+    watched_drops = Column(np.int64)
+    """As `link_drops`, of that flow alone."""
     drop_observer = Int()
     """A hook `(state, sim, event)` that hears of every packet dropped, or 0."""
     drop_observer_state = Int()
@@ -145,6 +161,7 @@ class SimState(Bundle):
 
     flows = Column(Flow)
     ends = Column(End)
+    times = Column(EndTimes)
     steps = Column(RateStepPs, is_state=False)
     listed = Column(np.int64, is_state=False)
     """This partition's flows that start at a fixed time, in order."""

@@ -48,9 +48,11 @@ def count_links(network: Network, partitions: Sequence[Partition], now_ps: int) 
     return LinkCounters(totals[_SENT], totals[_OFFERED], totals[_DROPPED], totals[_WAITED] / PS_PER_S)
 
 
-def _current_ends(partitions: Sequence[Partition], flow_count: int) -> dict[str, NDArray[Any]]:
+def _current_ends(
+    partitions: Sequence[Partition], rows: slice | NDArray[np.int64]
+) -> dict[str, NDArray[Any]]:
     """Columns of the ends, a row for each flow, with what open connections have not yet written there."""
-    ends = partitions[0].sim.ends[: 2 * flow_count]
+    ends = partitions[0].sim.ends[rows]
     live = {"delivered_bytes": "rcv_nxt", "retransmissions": "retransmissions", "timeouts": "timeouts"}
     columns = {name: ends[name].copy() for name in (*live, "packets", "after_finish_ps", "delay_sum_ps")}
     for partition in partitions:
@@ -60,9 +62,13 @@ def _current_ends(partitions: Sequence[Partition], flow_count: int) -> dict[str,
     return {name: summed_over_ranks(column).reshape(-1, 2) for name, column in columns.items()}
 
 
+def delivered_bytes(partitions: Sequence[Partition], flows: NDArray[np.int64]) -> NDArray[np.int64]:
+    return _current_ends(partitions, (2 * flows[:, None] + (0, 1)).ravel())["delivered_bytes"].sum(axis=1)
+
+
 def measure_flows(partitions: Sequence[Partition], flow_count: int) -> Measurements:
     sim = partitions[0].sim
-    ends, flows = _current_ends(partitions, flow_count), sim.flows[:flow_count]
+    ends, flows = _current_ends(partitions, slice(2 * flow_count)), sim.flows[:flow_count]
     starts_here = np.logical_or.reduce([p.own_nodes for p in partitions])[
         sim.ends["node"][: 2 * flow_count : 2]
     ]

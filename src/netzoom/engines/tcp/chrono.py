@@ -4,6 +4,10 @@ Time is charged afterwards, to the phase that the state shows: once a round trip
 that loss brings. So the path of a plain ACK pays nothing.
 """
 
+from typing import Any
+
+from numpy.typing import NDArray
+
 from netzoom.compiled import cold_kernel, inline_kernel
 from netzoom.engines.tcp.connection import ESTABLISHED, NOT_RECOVERING, Connection, Tcp
 from netzoom.formulas.tcp import (
@@ -16,6 +20,7 @@ from netzoom.formulas.tcp import (
     SLOW_START,
     TIMEOUTS,
 )
+from netzoom.support.picoseconds import PS_PER_S
 
 
 @inline_kernel
@@ -51,8 +56,25 @@ def charge_time(tcp: Tcp, conn: Connection, now_ps: int) -> None:
 
 
 @cold_kernel
-def charge_timeout(tcp: Tcp, conn: Connection, now_ps: int) -> None:
-    """The silence since the last segment left is the timeout's."""
-    charge_time(tcp, conn, max(conn.last_sent_ps, conn.charged_until_ps))
-    conn.spent_ps[TIMEOUTS] += now_ps - conn.charged_until_ps
+def charge_silence(tcp: Tcp, conn: Connection, phase: int, now_ps: int) -> None:
+    """A timer has expired. The silence since the last segment left goes to `phase`."""
+    charge_time(tcp, conn, min(max(conn.last_sent_ps, conn.charged_until_ps), now_ps))
+    conn.spent_ps[phase] += now_ps - conn.charged_until_ps
     conn.charged_until_ps = now_ps
+
+
+@cold_kernel
+def add_spent(tcp: Tcp, conn: Connection, now_ps: int, is_stopped: bool, spent_s: NDArray[Any]) -> None:
+    """Add the seconds in each phase, with those not yet charged. The connection stays as it is."""
+    uncharged_ps = silent_ps = 0
+    is_open = conn.state == ESTABLISHED
+    if not is_open or conn.snd_una < conn.written or (conn.written < conn.total and not is_stopped):
+        uncharged_ps = max(now_ps - conn.charged_until_ps, 0)
+        silent_ps = max(min(now_ps - conn.last_sent_ps, uncharged_ps), 0)
+        if not (conn.backoffs if is_open else conn.timeouts) or silent_ps < 2 * conn.srtt_ps:
+            silent_ps = 0  # an answer may well be on its way
+    current = current_phase(tcp, conn)
+    for phase in range(PHASE_COUNT):
+        more_ps = (uncharged_ps - silent_ps) * (phase == current) + silent_ps * (phase == TIMEOUTS)
+        # Rounded first, so that the order in which two ends are added cannot matter.
+        spent_s[phase] += spent_s.dtype.type((conn.spent_ps[phase] + more_ps) / PS_PER_S)

@@ -6,7 +6,7 @@ This file joins the parts. Its kernels are the hooks of `Tcp`, so other runs nev
 from netzoom.compiled import cold_kernel, inline_kernel, kernel, zeros
 from netzoom.compiled.hooks import hook_address
 from netzoom.engines.tcp import duplicate_acks, linux_timing, prr, quick_acks, rack, tail_probe, undo
-from netzoom.engines.tcp.chrono import charge_time
+from netzoom.engines.tcp.chrono import charge_silence, charge_time
 from netzoom.engines.tcp.congestion import grow_window
 from netzoom.engines.tcp.connection import (
     ACKED,
@@ -29,6 +29,7 @@ from netzoom.engines.tcp.recovery import (
 from netzoom.engines.tcp.scoreboard import delivered_bytes, take_blocks, take_cumulative_ack
 from netzoom.engines.tcp.sending import take_new_segment, waits_for_pacing
 from netzoom.engines.tcp.timing import time_out
+from netzoom.formulas.tcp import RECOVERY
 from netzoom.support.picoseconds import NEVER
 
 _UNPACED_SEGMENTS = 10
@@ -72,6 +73,8 @@ def _restart_timer(tcp: Tcp, conn: Connection, own: LinuxEnd, from_ps: int, now_
 @kernel
 def _take_ack(tcp: Tcp, conn: Connection, header: Header, may_be_duplicate: bool, now_ps: int) -> int:
     own, acked_bytes = tcp.linux.ends[conn.place], header.ack - conn.snd_una
+    if acked_bytes and header.ack > conn.timed:
+        charge_time(tcp, conn, now_ps)
     if acked_bytes and conn.recovery != FAST_RECOVERY and not header.flags & ECN_ECHO:
         grow_window(tcp, conn, acked_bytes, now_ps)
     is_unusual = header.block_count | conn.recovery | conn.sacked_bytes | conn.duplicate_acks | own.probe.edge
@@ -178,6 +181,7 @@ def _expire(tcp: Tcp, conn: Connection, scratch: Header, now_ps: int) -> int:
         if conn.recovery == FAST_RECOVERY and not own.prr.sent_bytes:
             prr.take_delivery(tcp, conn, own.prr, 0, False)
     elif own.probe.at_ps <= now_ps:
+        charge_silence(tcp, conn, RECOVERY, now_ps)
         own.probe.at_ps, own.probe.is_due = NEVER, True
         own.timer.expires_at_ps = now_ps + conn.rto_ps
     else:

@@ -5,7 +5,6 @@ whole timeout. The margin rises at once, and falls only once a round trip.
 """
 
 from netzoom.compiled import inline_kernel
-from netzoom.engines.tcp.chrono import charge_time
 from netzoom.engines.tcp.connection import Connection, Tcp
 from netzoom.engines.tcp.linux_state import Timer
 
@@ -32,7 +31,6 @@ def take_sample(tcp: Tcp, conn: Connection, timer: Timer, rtt_ps: int, now_ps: i
     # A sudden fall of the round-trip time is no reason to wait longer, so it counts for an eighth.
     conn.rttvar_ps += surprise_ps >> (5 if error_ps < 0 < surprise_ps else 2)
     if conn.snd_una > conn.timed:
-        charge_time(tcp, conn, now_ps)
         timer.margin_ps -= (timer.margin_ps - timer.round_margin_ps) >> 2
         conn.timed, timer.round_margin_ps = conn.snd_nxt, 0
     _set_timeout(tcp, conn, timer)

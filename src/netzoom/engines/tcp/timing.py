@@ -1,7 +1,7 @@
 """The round-trip estimate and the retransmission timer (RFC 6298)."""
 
 from netzoom.compiled import cold_kernel
-from netzoom.engines.tcp.chrono import charge_timeout
+from netzoom.engines.tcp.chrono import charge_silence
 from netzoom.engines.tcp.congestion import reduce_window
 from netzoom.engines.tcp.connection import (
     ESTABLISHED,
@@ -14,6 +14,7 @@ from netzoom.engines.tcp.connection import (
     notify,
 )
 from netzoom.engines.tcp.scoreboard import mark_all_lost
+from netzoom.formulas.tcp import TIMEOUTS
 from netzoom.support.picoseconds import NEVER, PS_PER_S
 
 _GRANULARITY_PS = PS_PER_S // 1000
@@ -43,7 +44,7 @@ def time_out(tcp: Tcp, conn: Connection, scratch: Header, now_ps: int) -> None:
         conn.probe_due = conn.snd_nxt < conn.written
         return
     conn.timeouts += 1
-    charge_timeout(tcp, conn, now_ps)
+    charge_silence(tcp, conn, TIMEOUTS, now_ps)
     if conn.state != ESTABLISHED:
         conn.syn_due = True
         return

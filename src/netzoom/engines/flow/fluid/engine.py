@@ -59,6 +59,7 @@ class FluidEngine(FlowEngine):
     def __init__(self, model: Model, workers: int = 1) -> None:
         super().__init__(model, workers)
         topology, is_ideal = model.topology, model.scenario.fluid.model == "ideal"
+        self.has_tcp = not is_ideal
         queues = zeros(topology.link_count, state.Queue)
         queues["s_per_bit"], queues["delay_s"] = 1 / topology.bandwidth_bps, topology.delay_s
         self.fluid = fluid = state.Fluid(

@@ -19,6 +19,7 @@ from netzoom.support.errors import note
 class GutsEngine(FlowEngine):
     honours = SHARED_FEATURES
     ignores = PACKET_FEATURES
+    has_tcp = False
 
     def __init__(self, model: Model, workers: int = 1) -> None:
         super().__init__(model, workers)

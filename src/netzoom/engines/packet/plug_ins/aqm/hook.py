@@ -2,6 +2,7 @@
 
 from netzoom.compiled import kernel
 from netzoom.compiled.random import mix
+from netzoom.engines.packet.accounts import note_wait
 from netzoom.engines.packet.calendar import schedule
 from netzoom.engines.packet.events import Event, end_of
 from netzoom.engines.packet.links import drop, is_down, next_outage, occupy, propagate, survives_entry
@@ -108,6 +109,7 @@ def _send_next(queues: Queues, sim: SimState, number: int, now_ps: int) -> None:
         place = round_robin.next_packet(queues, sim, link, now_ps)
     if place:
         wire, event = sim.links[number], queues.waiting[place].event
+        note_wait(sim.waits, end_of(event.key), event.hop, now_ps - event.time_ps)
         event.time_ps = now_ps
         occupy(wire, now_ps, event.wire_bytes)
         wire.busy_until_ps = min(wire.busy_until_ps, NEVER)

@@ -1,0 +1,62 @@
+"""The table `flow_series`, gathered as a run goes."""
+
+import math
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from netzoom.engines.base import Engine
+from netzoom.model import Model
+from netzoom.runs.link_series import interval_count, sample_times_s
+from netzoom.support.errors import SettingError, suggestion
+
+_DEFAULT_INTERVALS = 100
+_MAX_ROWS = 10_000_000
+
+
+def _interval_s(model: Model) -> float:
+    return model.scenario.results.interval or model.scenario.duration / _DEFAULT_INTERVALS
+
+
+def chosen_flows(model: Model) -> NDArray[np.int64]:
+    """The rows of the flows that `results.flows` names."""
+    ids, wanted = model.flows.ids, list(dict.fromkeys(model.scenario.results.flows))
+    if (count := len(wanted) * interval_count(model.scenario.duration, _interval_s(model))) > _MAX_ROWS:
+        remedy = "name fewer, or lengthen results.interval"
+        raise SettingError("results.flows", f"these make {count:,} rows, over {_MAX_ROWS:,}; {remedy}")
+    rows = ids.is_in(wanted).arg_true()
+    row_of = dict(zip(ids.gather(rows), rows))
+    for name in wanted:
+        if name not in row_of:
+            remedy = suggestion(name, ids.head(20_000)) if len(ids) else "the scenario lists none"
+            raise SettingError("results.flows", f"{name!r} is not the id of a flow; {remedy}")
+    return np.array([row_of[name] for name in wanted], np.int64)
+
+
+class FlowSeries:
+    def __init__(self, engine: Engine) -> None:
+        self._engine, self._rows = engine, chosen_flows(engine.model)
+        self._times_s = iter(sample_times_s(engine.model.scenario.duration, _interval_s(engine.model)))
+        self.next_sample_s = next(self._times_s)
+        self._sampled_s, self._delivered = [0.0], [np.zeros(len(self._rows))]
+
+    def sample(self) -> None:
+        """Call when the engine has reached `next_sample_s`."""
+        self._sampled_s.append(self._engine.now_s)
+        self._delivered.append(self._engine.delivered_bytes(self._rows))
+        self.next_sample_s = next(self._times_s, math.inf)
+
+    def table(self) -> pl.DataFrame:
+        """With the interval under way as far as it has got."""
+        engine, times_s, delivered = self._engine, self._sampled_s, self._delivered
+        if engine.now_s > times_s[-1]:
+            times_s, delivered = [*times_s, engine.now_s], [*delivered, engine.delivered_bytes(self._rows)]
+        throughput_bps = 8 * np.diff(delivered, axis=0) / np.diff(times_s)[:, None]
+        return pl.DataFrame(
+            {
+                "time": np.repeat(times_s[1:], len(self._rows)),
+                "id": engine.model.flows.ids.gather(np.tile(self._rows, len(times_s) - 1)),
+                "throughput": throughput_bps.ravel(),
+            }
+        )
