@@ -41,4 +41,5 @@ def _on_every_engine(scenario):
 RUNS = [
     *(run for scenario in FOCUS for run in _on_every_engine(scenario)),
     GoldenRun("queues", "packet", "packet"),
+    *(GoldenRun(scenario, "linux", "packet", {"tcp.stack": "linux"}) for scenario in ("transfers", "queues")),
 ]

@@ -57,12 +57,18 @@ def free_port():
         return listener.getsockname()[1]
 
 
-def test_bytes_arrive_whole_through_loss_and_a_link_failure(tmp_path):
+@pytest.mark.parametrize("stack", ["rfc", "linux"])
+def test_bytes_arrive_whole_through_loss_and_a_link_failure(tmp_path, stack):
     events = [
         {"at": at, "link": ["client", "server"], "state": state} for at, state in ((1, "down"), (1.3, "up"))
     ]
     both = pair("forking_server", "blocking_client", "server", 7000, 1_000_000)
-    result = live(tmp_path, both, loss=0.01, overrides={"event": events, "routing.convergence": "instant"})
+    result = live(
+        tmp_path,
+        both,
+        loss=0.01,
+        overrides={"event": events, "routing.convergence": "instant", "tcp.stack": stack},
+    )
     assert said(result) == ["client", "10.0.0.2", "7000", "10.0.0.1", "10.0.0.2"]
     assert result.tables["programs"]["exit_status"].to_list() == [-signal.SIGTERM, 0]
     assert result.flows["bytes_delivered"].to_list() == [1_000_000 + 82]

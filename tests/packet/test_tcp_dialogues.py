@@ -119,6 +119,7 @@ def test_cubic_falls_to_70_percent_and_regains_its_window_after_k_seconds():
     jitter_ms=st.sampled_from([0, 30]),
     settings=st.fixed_dictionaries(
         {
+            "stack": st.sampled_from(["rfc", "linux"]),
             "sack": st.booleans(),
             "delayed_ack": st.booleans(),
             "congestion": st.sampled_from(["newreno", "cubic"]),

@@ -49,7 +49,9 @@ class Dialogue:
             edges = [ack + int(edge) for edge in header["blocks"][: 2 * header["block_count"]]]
             what = (side, is_syn, int(header["sequence"]), length)
             attempt = self._attempts[what] = self._attempts.get(what, 0) + 1
-            segment = Segment(self.now_ps / MS, *what, ack, list(zip(edges[::2], edges[1::2])), attempt)
+            segment = Segment(
+                round(self.now_ps / MS, 6), *what, ack, list(zip(edges[::2], edges[1::2])), attempt
+            )
             self.log.append(segment)
             self.leaving(segment, header)
             if not self.loses(segment):

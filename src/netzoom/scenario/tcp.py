@@ -40,7 +40,7 @@ class TcpSection(Section):
     initial_rto: Annotated[Period, Field(le=MAX_RTO_S)] = INITIAL_RTO_S
     """The timeout of a SYN, before any round trip has been measured."""
     jitter: Annotated[Time, Field(le=1)] | None = None
-    """The longest that a host holds a segment back, at random. By default the linux stack has a little."""
+    """The longest that a host holds an ACK or SYN back, at random. The linux stack has a little."""
     receive_window: Annotated[Size, Field(le=2**30)] = 16_000_000
     ecn: bool = True
     """Whether senders ask for marks in place of drops. It matters only on links with `ecn`."""

@@ -1,6 +1,7 @@
 """The ends of flows: putting their packets on a path, and running TCP for them."""
 
 from netzoom.compiled import cold_kernel, inline_kernel, kernel
+from netzoom.compiled.machine import prefetch
 from netzoom.compiled.pool import give_back, take
 from netzoom.compiled.random import mix, uniform
 from netzoom.engines.packet.calendar import SPARE, ask_for_upkeep, schedule, set_limit, set_timer
@@ -55,12 +56,12 @@ def launch(sim: SimState, number: int, wire_bytes: int, now_ps: int) -> None:
 
 @cold_kernel
 def _launch_with_jitter(sim: SimState, conn: Connection, wire_bytes: int, now_ps: int) -> None:
-    """Segments that TCP sends at one instant are held back alike, and none overtakes another."""
+    """Holding ACKs back shifts the data that they release too. Data waits only so as not to overtake one."""
     longest_ps = (
         min(sim.jitter_ps, conn.srtt_ps // sim.jitters_per_rtt) if sim.jitters_per_rtt else sim.jitter_ps
     )
     held_ps = int(longest_ps * uniform(mix(sim.jitter_stream, conn.end), now_ps))
-    conn.leaves_ps = max(conn.leaves_ps, now_ps + held_ps)
+    conn.leaves_ps = max(conn.leaves_ps, now_ps + held_ps * (wire_bytes == HEADER_BYTES))
     event = _new_packet(sim, conn.end, wire_bytes, now_ps)
     schedule(sim.calendar, conn.leaves_ps, event.key, event.action, event.hop, event.packet, wire_bytes)
 
@@ -118,7 +119,7 @@ def send_due_segments(sim: SimState, conn: Connection, now_ps: int) -> None:
         if length == endpoint.NOTHING:
             deadline_ps = endpoint.next_deadline_ps(conn)
             break
-        if sim.jitter_ps:
+        if sim.jitter_ps and (not length or conn.leaves_ps >= now_ps):
             _launch_with_jitter(sim, conn, length + HEADER_BYTES, now_ps)
         else:
             launch(sim, conn.end, length + HEADER_BYTES, now_ps)
@@ -167,6 +168,8 @@ def deliver(sim: SimState, event: Event) -> None:
             _answer_after_close(sim, number, header, event.wire_bytes - HEADER_BYTES, now_ps)
             return
         connect(sim, number)
+    if sim.tcp.ack_part:
+        prefetch(sim.tcp.linux.ends, end.connection)  # so that this cache miss overlaps the next
     conn = sim.connections[end.connection]
     received_before = conn.rcv_nxt
     endpoint.receive(sim.tcp, conn, header, event.wire_bytes - HEADER_BYTES, now_ps)

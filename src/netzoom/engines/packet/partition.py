@@ -24,8 +24,8 @@ from netzoom.support.picoseconds import NEVER, to_ps
 from netzoom.support.seeds import stream_key
 
 _SPARE_CONNECTIONS = 64
-# Linux hosts were measured to take some tens of microseconds. Hosts with very short paths are faster ones.
-_LINUX_JITTER_S, _LINUX_JITTERS_PER_RTT = 100e-6, 100
+# A Linux host takes up to about 100 µs, and an ACK's wait stands for both. Short paths have faster hosts.
+_LINUX_JITTER_S, _LINUX_JITTERS_PER_RTT = 200e-6, 50
 # A packet's event and header, twice for the doubling of pools, and once more while they are copied.
 _PEAK_BYTES_PER_PACKET = 400
 

@@ -150,7 +150,7 @@ class Tcp(Bundle):
     ack_part = Int()
     """With `header, may_be_duplicate`: find losses, recover, and tell the controller."""
     data_part = Int()
-    """With `length`: data has been taken in, and `ack_due` may be set."""
+    """With `header, length`: data has been taken in, and its ACK may be hastened or held."""
     send_part = Int()
     """With `header`: choose data, set its sequence and `last_sent_ps`, and return its length or 0."""
     timer_part = Int()

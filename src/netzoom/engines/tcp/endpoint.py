@@ -95,7 +95,7 @@ def receive(tcp: Tcp, conn: Connection, header: Header, length: int, now_ps: int
     if length:
         take_data(tcp, conn, header, length, now_ps)
         if tcp.data_part:
-            call_hook(tcp.data_part, (tcp, conn, length, now_ps))
+            call_hook(tcp.data_part, (tcp, conn, header, length, now_ps))
 
 
 @cold_kernel

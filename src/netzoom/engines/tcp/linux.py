@@ -5,7 +5,16 @@ This file joins the parts. Its kernels are the hooks of `Tcp`, so other runs nev
 
 from netzoom.compiled import cold_kernel, inline_kernel, kernel, zeros
 from netzoom.compiled.hooks import hook_address
-from netzoom.engines.tcp import duplicate_acks, linux_timing, prr, quick_acks, rack, tail_probe, undo
+from netzoom.engines.tcp import (
+    duplicate_acks,
+    linux_timing,
+    prr,
+    quick_acks,
+    rack,
+    sack_compression,
+    tail_probe,
+    undo,
+)
 from netzoom.engines.tcp.chrono import charge_silence, charge_time
 from netzoom.engines.tcp.congestion import grow_window
 from netzoom.engines.tcp.connection import (
@@ -42,7 +51,7 @@ def install_linux_parts(tcp: Tcp) -> None:
     tcp.send_part = hook_address(_choose_data, tcp, conn, header, 0)
     tcp.timer_part = hook_address(_expire, tcp, conn, header, 0)
     if tcp.ack_delay_ps:
-        tcp.data_part = hook_address(quick_acks.hasten_ack, tcp, conn, 0, 0)
+        tcp.data_part = hook_address(_time_ack, tcp, conn, header, 0, 0)
 
 
 @kernel
@@ -55,6 +64,16 @@ def _open(tcp: Tcp, conn: Connection, now_ps: int) -> int:
     own.rack.timeout_at_ps = own.probe.at_ps = NEVER
     linux_timing.begin(tcp, conn, own.timer)
     quick_acks.begin(tcp, own.quick_acks, now_ps)
+    return 0
+
+
+@kernel
+def _time_ack(tcp: Tcp, conn: Connection, header: Header, length: int, now_ps: int) -> int:
+    own = tcp.linux.ends[conn.place]
+    if quick_acks.is_due_at_once(tcp, conn, own.quick_acks, length, now_ps):
+        conn.ack_due = True
+    elif conn.held and tcp.uses_sack:
+        sack_compression.hold_ack(tcp, conn, own.compression, header, now_ps)
     return 0
 
 
@@ -122,7 +141,12 @@ def _take_unusual_ack(
         duplicate_acks.count_ack(tcp, conn, header, may_be_duplicate)
         rack.forget_acknowledged(tcp, conn, own.rack)
     newly_delivered = max(0, delivered_bytes(conn) - delivered_before)
-    if acked_bytes or (newly_delivered and tcp.uses_sack):
+    rtt_ps = max(now_ps - header.echo_ps, 1)
+    if tcp.uses_sack and rack.is_ambiguous(tcp, own.rack, header.echo_ps, rtt_ps):
+        if acked_bytes:
+            linux_timing.take_sample(tcp, conn, own.timer, rtt_ps, now_ps)
+            own.rack.min_rtt_ps = rtt_ps
+    elif acked_bytes or (newly_delivered and tcp.uses_sack):
         _take_sample(tcp, conn, own, header.echo_ps, now_ps)
     if conn.sacked_bytes:
         own.probe.at_ps, own.probe.is_due = NEVER, False
@@ -211,7 +235,7 @@ def _choose_data(tcp: Tcp, conn: Connection, header: Header, now_ps: int) -> int
         return 0
     conn.last_sent_ps = max(now_ps, conn.last_sent_ps + 1)
     if header.sequence == first_new:
-        rack.note_sent(tcp, own.rack, first_new, length, conn.last_sent_ps)
+        rack.note_sent(tcp, own.rack, first_new, length, conn.last_sent_ps, False)
         if first_new == conn.snd_una or tail_probe.may_probe(tcp, conn, own.probe):
             _restart_timer(tcp, conn, own, rack.oldest_sent_ps(tcp, own.rack, now_ps), now_ps)
     else:
@@ -245,7 +269,7 @@ def _note_resent(tcp: Tcp, conn: Connection, own: LinuxEnd, sequence: int, lengt
     own.undo.resent_bytes += length
     if conn.recovery == NOT_RECOVERING:
         return  # a probe stands for no bytes in the network
-    rack.note_sent(tcp, own.rack, sequence, length, conn.last_sent_ps)
+    rack.note_sent(tcp, own.rack, sequence, length, conn.last_sent_ps, True)
     if sequence == conn.snd_una:
         own.timer.head_resent_ps = conn.last_sent_ps
         _restart_timer(tcp, conn, own, now_ps, now_ps)

@@ -9,6 +9,7 @@ class Transmission(Record):
     sent_ps: int  # no two of one end are equal, so an echoed time names one
     length: Int32
     next: Int32
+    is_resent: bool
 
 
 class TransmissionQueue(Record):
@@ -72,6 +73,12 @@ class QuickAcks(Record):
     left: int
 
 
+class SackCompression(Record):
+    hole: int
+    duplicates: Int32
+    held_segments: Int32
+
+
 class LinuxEnd(Record):
     rack: Rack
     timer: Timer
@@ -80,6 +87,7 @@ class LinuxEnd(Record):
     prr: Prr
     undo: Undo
     quick_acks: QuickAcks
+    compression: SackCompression
 
 
 class LinuxState(Bundle):

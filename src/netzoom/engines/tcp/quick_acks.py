@@ -6,7 +6,7 @@ round trip, so most of a slow start is acknowledged segment by segment. It stays
 and so serves here only to count those ACKs.
 """
 
-from netzoom.compiled import inline_kernel, kernel
+from netzoom.compiled import inline_kernel
 from netzoom.engines.tcp.connection import Connection, Tcp
 from netzoom.engines.tcp.linux_state import QuickAcks
 
@@ -34,10 +34,9 @@ def _end_round(tcp: Tcp, conn: Connection, quick: QuickAcks, now_ps: int) -> Non
     quick.round_from, quick.round_ends_ps = conn.rcv_nxt, now_ps + conn.srtt_ps
 
 
-@kernel
-def hasten_ack(tcp: Tcp, conn: Connection, length: int, now_ps: int) -> int:
+@inline_kernel
+def is_due_at_once(tcp: Tcp, conn: Connection, quick: QuickAcks, length: int, now_ps: int) -> bool:
     """Call once a segment's data has been taken in."""
-    quick = tcp.linux.ends[conn.place].quick_acks
     if now_ps - quick.last_data_ps > conn.rto_ps or conn.duplicate_bytes:
         quick.left = _QUICK_SEGMENTS
     quick.last_data_ps = now_ps
@@ -45,9 +44,9 @@ def hasten_ack(tcp: Tcp, conn: Connection, length: int, now_ps: int) -> int:
         _end_round(tcp, conn, quick, now_ps)
     if quick.window_bytes < quick.wanted_window_bytes:
         quick.window_bytes += 2 * length
-    elif quick.left:
+        if not conn.held:
+            return True
+    if quick.left:
         quick.left -= 1
-    elif length == tcp.mss:
-        return 0
-    conn.ack_due = True
-    return 0
+        return True
+    return length < tcp.mss

@@ -5,6 +5,7 @@ That holds for a retransmission too. The timestamp that an ACK echoes says which
 """
 
 from netzoom.compiled import inline_kernel, kernel
+from netzoom.compiled.machine import prefetch
 from netzoom.engines.tcp.connection import NOT_RECOVERING, Connection, Header, Tcp
 from netzoom.engines.tcp.linux_state import Rack
 from netzoom.engines.tcp.scoreboard import mark_lost, take_lost_segment, unsacked_bytes
@@ -17,8 +18,8 @@ _RECOVERIES_TO_FORGET = 16  # 6.2, step 4
 
 
 @inline_kernel
-def note_sent(tcp: Tcp, rack: Rack, sequence: int, length: int, sent_ps: int) -> None:
-    append(tcp.linux, rack.in_flight, new_transmission(tcp.linux, sequence, length, sent_ps))
+def note_sent(tcp: Tcp, rack: Rack, sequence: int, length: int, sent_ps: int, is_resent: bool) -> None:
+    append(tcp.linux, rack.in_flight, new_transmission(tcp.linux, sequence, length, sent_ps, is_resent))
 
 
 @inline_kernel
@@ -30,6 +31,21 @@ def note_delivery(rack: Rack, sent_ps: int, rtt_ps: int) -> None:
         rack.delivered_sent_ps, rack.rtt_ps = sent_ps, rtt_ps
 
 
+@kernel
+def is_ambiguous(tcp: Tcp, rack: Rack, sent_ps: int, rtt_ps: int) -> bool:
+    """An ACK for a retransmission that comes sooner than any round trip may be the original's (6.2, step 2).
+
+    It may also have met a shorter queue than the connection has yet seen. Its losses then wait for a timeout.
+    """
+    if rtt_ps >= rack.min_rtt_ps:
+        return False
+    place = rack.in_flight.first + 0
+    while place and tcp.linux.transmissions[place].sent_ps < sent_ps:
+        place = tcp.linux.transmissions[place].next
+    sent = tcp.linux.transmissions[place]
+    return not place or sent.sent_ps != sent_ps or sent.is_resent
+
+
 @inline_kernel
 def forget_acknowledged(tcp: Tcp, conn: Connection, rack: Rack) -> int:
     """Return when the last of them that was no retransmission was sent, or 0."""
@@ -37,8 +53,9 @@ def forget_acknowledged(tcp: Tcp, conn: Connection, rack: Rack) -> int:
     while rack.in_flight.first:
         sent = tcp.linux.transmissions[rack.in_flight.first]
         if sent.sequence + sent.length > conn.snd_una:
+            prefetch(tcp.linux.transmissions, sent.next)  # the next ACK will read as far as that
             break
-        if sent.sequence >= conn.lost:
+        if not sent.is_resent:
             latest_ps = sent.sent_ps
         drop_first(tcp.linux, rack.in_flight)
     return latest_ps
@@ -139,6 +156,6 @@ def unmark_losses(tcp: Tcp, conn: Connection, rack: Rack) -> None:
     """Take what is marked and not yet resent to be in flight again, as one transmission."""
     if conn.resent < conn.lost:
         conn.resend_bytes -= unsacked_bytes(tcp, conn, conn.resent, conn.lost)
-        place = new_transmission(tcp.linux, conn.resent, conn.lost - conn.resent, rack.marked_sent_ps)
+        place = new_transmission(tcp.linux, conn.resent, conn.lost - conn.resent, rack.marked_sent_ps, False)
         prepend(tcp.linux, rack.in_flight, place)
         conn.lost = conn.resent

@@ -6,10 +6,10 @@ from netzoom.engines.tcp.linux_state import LinuxState, TransmissionQueue
 
 
 @inline_kernel
-def new_transmission(state: LinuxState, sequence: int, length: int, sent_ps: int) -> int:
+def new_transmission(state: LinuxState, sequence: int, length: int, sent_ps: int, is_resent: bool) -> int:
     place = take(state.pool)
     sent = state.transmissions[place]
-    sent.sequence, sent.length, sent.sent_ps = sequence, length, sent_ps
+    sent.sequence, sent.length, sent.sent_ps, sent.is_resent = sequence, length, sent_ps, is_resent
     return place
 
 

@@ -13,11 +13,13 @@ from netzoom.engines.packet.plug_ins.control.delivery_rate import delivery_rate,
 from netzoom.engines.packet.plug_ins.control.state import BANDWIDTH_ROUNDS, BbrState, Control, Send, Slot
 from netzoom.engines.tcp.connection import (
     ACKED,
+    FAST_RECOVERY,
     LOSS,
     NOT_RECOVERING,
     OPENED,
     SENT,
     TIMEOUT,
+    TIMEOUT_RECOVERY,
     Connection,
     Header,
     Tcp,
@@ -58,8 +60,10 @@ def control_bbr(
         conn.pacing_ps_per_byte = amount / (_HIGH_GAIN * conn.cwnd * _pace(bbr))
     elif moment in (LOSS, TIMEOUT):
         _save_window(conn, bbr)
-        bbr.was_recovering, bbr.conserves_packets = True, moment == LOSS
-        bbr.round_ends_at = bbr.delivered
+        if bbr.is_linux and moment == LOSS and bbr.recovery == FAST_RECOVERY:
+            return 0  # the ACK that ended one recovery has begun the next, so the two count as one
+        bbr.recovery = FAST_RECOVERY if moment == LOSS else TIMEOUT_RECOVERY
+        bbr.round_ends_at, bbr.conserves_packets = bbr.delivered, moment == LOSS
         conn.cwnd = bytes_in_network(conn) + tcp.mss
         lost = _take_lost_bytes(tcp, conn, bbr)
         if bbr.is_linux:
@@ -97,7 +101,7 @@ def _restart_from_idle(conn: Connection, bbr: BbrState, sent_bytes: int, now_ps:
 
 @kernel
 def _save_window(conn: Connection, bbr: BbrState) -> None:
-    is_held_down = bbr.was_recovering or bbr.mode == PROBE_RTT
+    is_held_down = bbr.recovery != NOT_RECOVERING or bbr.mode == PROBE_RTT
     bbr.saved_cwnd = max(bbr.saved_cwnd, conn.cwnd) if is_held_down else conn.cwnd
 
 
@@ -239,8 +243,8 @@ def _probe_rtt(
 @kernel
 def _set_window(tcp: Tcp, conn: Connection, bbr: BbrState, delivered: int, lost: int) -> None:
     conn.cwnd = max(conn.cwnd - lost, tcp.mss)
-    if bbr.was_recovering and conn.recovery == NOT_RECOVERING:
-        bbr.was_recovering = bbr.conserves_packets = False
+    if bbr.recovery != NOT_RECOVERING and conn.recovery == NOT_RECOVERING:
+        bbr.recovery, bbr.conserves_packets = NOT_RECOVERING, False
         conn.cwnd = max(conn.cwnd, bbr.saved_cwnd)
     if bbr.conserves_packets:
         conn.cwnd = max(conn.cwnd, bytes_in_network(conn) + delivered)

@@ -4,6 +4,7 @@ It is written like a user's controller, and runs through the same interface. Its
 and seconds.
 """
 
+import math
 from typing import Any
 
 from netzoom.compiled import kernel
@@ -36,7 +37,7 @@ def _avoid_congestion(window: Any, acked: float) -> None:
     offset_s = window.now + window.least_rtt - window.epoch - window.plateau
     target = window.origin + int(CUBIC_C * offset_s * offset_s * offset_s)
     window.w_reno += CUBIC_ALPHA * acked / window.cwnd
-    growth = max(target, window.w_reno // 1) - segments
+    growth = max(target, math.floor(window.w_reno)) - segments
     least = _IDLE_GROWTH_SEGMENTS if window.w_max else _FIRST_GROWTH * segments
     reno.add_segments(window, acked, window.cwnd / min(max(growth, least), _MOST_GROWTH * segments))
 

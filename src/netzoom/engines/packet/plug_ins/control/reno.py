@@ -3,6 +3,7 @@
 It is written like a user's controller, and runs through the same interface.
 """
 
+import math
 from typing import Any
 
 from netzoom.compiled import kernel
@@ -15,7 +16,7 @@ _ROUNDING_SEGMENTS = 1e-9
 
 @kernel
 def whole_segments(window: Any, size_bytes: float) -> float:
-    return (size_bytes / window.mss + _ROUNDING_SEGMENTS) // 1
+    return float(math.floor(size_bytes / window.mss + _ROUNDING_SEGMENTS))
 
 
 @kernel
@@ -30,9 +31,10 @@ def slow_start(window: Any, acked: float) -> float:
 def add_segments(window: Any, acked: float, acked_per_segment: float) -> None:
     """What was saved up while growth was slower buys one segment at most."""
     window.credit = min(window.credit, acked_per_segment) + acked
-    segments = window.credit // acked_per_segment
-    window.credit -= segments * acked_per_segment
-    window.cwnd += segments * window.mss
+    if window.credit >= acked_per_segment:
+        segments = math.floor(window.credit / acked_per_segment)
+        window.credit -= segments * acked_per_segment
+        window.cwnd += segments * window.mss
 
 
 @kernel

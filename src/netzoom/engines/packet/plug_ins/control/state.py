@@ -77,7 +77,7 @@ class BbrState(Record):
     mode: Int8
     is_pipe_full: bool
     conserves_packets: bool
-    was_recovering: bool
+    recovery: Int8  # the connection's, as of the last ACK or loss
     probed_a_round: bool
     restarts_from_idle: bool
     flat_rounds: Int8
@@ -120,6 +120,7 @@ class Slot(Record):
     echoes: bool
     owes_reduced_flag: bool
     traced: Int32
+    window: Window  # early, so that most ACKs read only two cache lines
     sent: int
     reduced_until: int
     reduced_cwnd: float
@@ -128,7 +129,6 @@ class Slot(Record):
     counted_until: int
     counted_bytes: int
     marked_bytes: int
-    window: Window
     bbr: BbrState
 
 
