@@ -1,7 +1,8 @@
-"""Run a netzoom scenario on ns-2, ns-3 or SimGrid. README.md beside this file describes the drivers."""
+"""Run a netzoom scenario on ns-2, ns-3, SimGrid or Linux. README.md beside this describes the drivers."""
 
 import hashlib
 import io
+import os
 import shutil
 import subprocess
 from collections.abc import Mapping
@@ -28,7 +29,8 @@ _SIMGRID_MODELS = {
     "simgrid": [],
     "simgrid-maxmin": ["model:CM02", "crosstraffic:0", "TCP-gamma:1e18"],
 }
-PEERS = ("ns2", "ns3", *_SIMGRID_MODELS)
+PEERS = ("ns2", "ns3", "linux", *_SIMGRID_MODELS)
+_MOST_LATENESS_S = {"p99_lateness_s": 0.001, "most_lateness_s": 0.02}
 
 _FLOW_COLUMNS = {
     "finish": pl.Float64,
@@ -46,11 +48,17 @@ class PeerRun(Run):
 
     flows: pl.DataFrame = field(default_factory=pl.DataFrame)
     links: pl.DataFrame = field(default_factory=pl.DataFrame)
-    """From ns-3 only."""
+    """From ns-3 and Linux only."""
+
+
+class LateRun(Exception):
+    """A run in real time fell too far behind to be trusted. It may do better if repeated."""
 
 
 def _compiled(source: str, header: str, libraries: list[str], package: str) -> Path:
-    digest = hashlib.sha256(b"".join((_HERE / name).read_bytes() for name in (source, "job.hpp")))
+    digest = hashlib.sha256(
+        b"".join(file.read_bytes() for file in (_HERE / source, *sorted(_HERE.glob("*.hpp"))))
+    )
     program = user_cache_path("netzoom") / "peers" / f"{Path(source).stem}-{digest.hexdigest()[:16]}"
     if not program.exists():
         probe = ["g++", "-E", "-x", "c++", "-include", header, "/dev/null"]
@@ -71,6 +79,10 @@ def _command(peer: str) -> list[object]:
         return ["ns", _HERE / "ns2.tcl"]
     if peer == "ns3":
         return [_compiled("ns3.cpp", "ns3/version-defines.h", _NS3_LIBRARIES, "libns3-dev, libgsl-dev")]
+    if peer == "linux":
+        if not (os.path.exists("/dev/net/tun") and os.geteuid() == 0 and shutil.which("ip")):
+            raise Skipped("needs root, /dev/net/tun and iproute2")
+        return [_compiled("linux.cpp", "linux/if_tun.h", [], "linux-libc-dev")]
     program = _compiled("simgrid.cpp", "simgrid/version.h", ["simgrid"], "libsimgrid-dev")
     return [program, "--log=root.thres:error", *(f"--cfg=network/{word}" for word in _SIMGRID_MODELS[peer])]
 
@@ -87,7 +99,11 @@ def _rows(output: list[str], word: str, columns: Mapping[str, Any]) -> pl.DataFr
 def _with_results(run: Run, peer: str, model: Model) -> PeerRun:
     output, names = run.output.splitlines(), model.topology.names
     totals = _rows(output, "@total ", {"run_seconds": pl.Float64, "packet_hops": pl.Int64})
-    run.summary = {"peer": peer, **totals.row(0, named=True)}
+    counters = (line.split()[1:] for line in output if line.startswith("@counter "))
+    run.summary = {"peer": peer, **totals.row(0, named=True), **{name: float(n) for name, n in counters}}
+    for name, most_s in _MOST_LATENESS_S.items():
+        if run.summary.get(name, 0) > most_s:
+            raise LateRun(f"{name} was {run.summary[name]:.4f}, more than {most_s}")
     flows = _rows(output, "@flow ", _FLOW_COLUMNS).insert_column(0, model.flows.ids)
     links = _rows(output, "@link ", _LINK_COLUMNS)
     if len(links):
@@ -105,6 +121,8 @@ def run_peer(
 ) -> PeerRun:
     """Raises Skipped if the peer is not installed, and ValueError if its driver cannot run the scenario.
 
+    Linux may raise LateRun. Its summary has the senders' TCP counters, such as `TCPTimeouts`.
+
     For ns-3, `queue_delays` fills `links.mean_queue_delay` at some cost in speed, and `ns3_defaults`
     sets attributes, as in `{"RedQueueDisc::MinTh": 5}`.
     """
@@ -113,7 +131,7 @@ def run_peer(
     if peer == "ns3":
         lines = jobs.for_ns3(model, queue_delays, ns3_defaults or {})
     else:
-        lines = jobs.for_ns2(model) if peer == "ns2" else jobs.for_simgrid(model)
+        lines = {"ns2": jobs.for_ns2, "linux": jobs.for_linux}.get(peer, jobs.for_simgrid)(model)
     job = scratch_folder() / "job"
     job.write_text("".join(" ".join(map(str, line)) + "\n" for line in lines), encoding="ascii")
     return _with_results(run_process([*command, job]), peer, model)

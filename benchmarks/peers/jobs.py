@@ -11,6 +11,7 @@ import numpy as np
 from netzoom.engines.features import FEATURES
 from netzoom.formulas.tcp import HEADER_BYTES
 from netzoom.model import NO_ROUTE, Model
+from netzoom.scenario.tcp import CONGESTION_CONTROLS
 from netzoom.topology.graph import DISCIPLINES
 from netzoom.workload.flows import SCENARIO_CONGESTION
 from netzoom.workload.protocols import POISSON, TCP
@@ -19,29 +20,38 @@ Commands = Iterator[tuple[object, ...]]
 
 _PLAIN_TCP = {"transfers", "unlimited_tcp", "tcp_settings", "queue_lengths"}
 _NS3_CONGESTION = {"newreno": "TcpLinuxReno", "cubic": "TcpCubic", "bbr": "TcpBbr", "dctcp": "TcpDctcp"}
+_MOST_LINUX_ADDRESSES = 60_000  # a flow has a port of its own, and a node two bytes of an address
 
 
-def _require(model: Model, features: set[str]) -> None:
+def _require(model: Model, features: set[str], more: Mapping[str, object]) -> None:
     flows, tcp = model.flows, model.scenario.tcp
     asked = {f.description: f.is_used(model) for name, f in FEATURES.items() if name not in features} | {
         "flows without a route": ~model.routed,
         "poisson flows": flows.protocol == POISSON,
         "TCP flows that stop": (flows.protocol == TCP) & (flows.stop_s < model.scenario.duration),
-        "congestion control by flow": flows.congestion != SCENARIO_CONGESTION,
         "custom congestion control": tcp.congestion not in _NS3_CONGESTION,
         "a first timeout other than 1 s": tcp.initial_rto != 1,
-        "TCP without SACK or with delayed ACKs": not tcp.sack or tcp.delayed_ack,
+        **more,
     }
     if refused := [what for what, used in asked.items() if np.any(used)]:
         raise ValueError(f"this peer's driver cannot run {', '.join(refused)}")
 
 
-def _network(model: Model) -> Commands:
+def _require_of_simulator(model: Model, features: set[str]) -> None:
+    tcp = model.scenario.tcp
+    more = {
+        "congestion control by flow": model.flows.congestion != SCENARIO_CONGESTION,
+        "TCP without SACK or with delayed ACKs": not tcp.sack or tcp.delayed_ack,
+    }
+    _require(model, features, more)
+
+
+def _network(model: Model, *more_columns: np.ndarray) -> Commands:
     topology = model.topology
     yield "nodes", topology.node_count
-    disciplines = np.array(DISCIPLINES)[topology.discipline]
+    more_columns = more_columns or (np.array(DISCIPLINES)[topology.discipline], topology.ecn)
     columns = (topology.src, topology.dst, topology.bandwidth_bps, topology.delay_s, topology.queue_packets)
-    for row in zip(*(column.tolist() for column in (*columns, disciplines, topology.ecn))):
+    for row in zip(*(column.tolist() for column in (*columns, *more_columns))):
         yield "link", *row
 
 
@@ -63,7 +73,12 @@ def _traffic(model: Model) -> Commands:
     for flow in np.argsort(flows.start_s, kind="stable").tolist():
         head = (flow, flows.src[flow], flows.dst[flow], flows.start_s[flow])
         if flows.protocol[flow] == TCP:
-            yield "tcp", *head, flows.size_bytes[flow]
+            yield (
+                "tcp",
+                *head,
+                flows.size_bytes[flow],
+                CONGESTION_CONTROLS[model.congestion[flow]].removeprefix("new"),
+            )
         else:
             gap_s = 8 * flows.packet_bytes[flow] / flows.rate_bps[flow]
             count = math.ceil(round((min(flows.stop_s[flow], duration_s) - flows.start_s[flow]) / gap_s, 9))
@@ -72,7 +87,7 @@ def _traffic(model: Model) -> Commands:
 
 
 def for_ns2(model: Model) -> Commands:
-    _require(model, _PLAIN_TCP)
+    _require_of_simulator(model, _PLAIN_TCP)
     tcp = model.scenario.tcp
     algorithm = "cubic" if tcp.congestion == "cubic" else "reno"
     yield "settings", algorithm, tcp.mss, tcp.initial_window, tcp.min_rto, tcp.receive_window // tcp.mss
@@ -113,7 +128,7 @@ def _ns3_attributes(model: Model) -> dict[str, object]:
 
 
 def for_ns3(model: Model, queue_delays: bool, defaults: Mapping[str, object]) -> Commands:
-    _require(model, _PLAIN_TCP | {"udp", "aqm", "modern_congestion"})
+    _require_of_simulator(model, _PLAIN_TCP | {"udp", "aqm", "modern_congestion"})
     for name, value in {**_ns3_attributes(model), **defaults}.items():
         yield "default", f"ns3::{name}", str(value).lower() if isinstance(value, bool) else value
     tcp, aqm = model.scenario.tcp, model.scenario.aqm
@@ -123,10 +138,24 @@ def for_ns3(model: Model, queue_delays: bool, defaults: Mapping[str, object]) ->
 
 
 def for_simgrid(model: Model) -> Commands:
-    _require(model, _PLAIN_TCP)
+    _require_of_simulator(model, _PLAIN_TCP)
     src, dst = model.topology.src.tolist(), model.topology.dst.tolist()
     yield from _network(model)
     # SimGrid adds the way back with the way there.
     for path in {frozenset((src[p[0]], dst[p[-1]])): p for p in _paths(model, model.route)}.values():
         yield "path", src[path[0]], dst[path[-1]], *path
     yield from _traffic(model)
+
+
+def for_linux(model: Model) -> Commands:
+    tcp, topology = model.scenario.tcp, model.topology
+    more = {
+        "the rfc stack": tcp.stack != "linux",
+        "DCTCP or a custom controller": model.congestion > CONGESTION_CONTROLS.index("bbr"),
+        "so many flows or nodes": max(len(model.flows), topology.node_count) > _MOST_LINUX_ADDRESSES,
+    }
+    _require(model, _PLAIN_TCP | {"linux_stack", "random_loss", "modern_congestion"}, more)
+    switches = int(tcp.sack), int(tcp.delayed_ack)
+    limits = round(1000 * tcp.min_rto), tcp.receive_window
+    yield "settings", model.scenario.seed, tcp.mss, tcp.initial_window, *switches, *limits
+    yield from (*_network(model, topology.loss), *_forwarding(model), *_traffic(model))

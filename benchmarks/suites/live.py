@@ -16,6 +16,7 @@ from netzoom.live.session import run_live
 _FILE_BYTES = 20_000_000
 _IPERF_DATAGRAM_BYTES = 1400
 _DOWNLOAD = EXAMPLES / "live-download" / "scenario.toml"
+_RFC = {"tcp.stack": "rfc"}
 
 
 def _live(server: list[Any], client: list[Any], overrides: dict[str, Any]) -> netzoom.Result:
@@ -25,7 +26,7 @@ def _live(server: list[Any], client: list[Any], overrides: dict[str, Any]) -> ne
         {"name": "server", "host": "server", "command": server, "daemon": True},
         {"name": "client", "host": "client", "command": client, "wait_for": ["server", 8000]},
     ]
-    return run_live(netzoom.load_scenario(_DOWNLOAD, {"live.program": programs} | overrides))
+    return run_live(netzoom.load_scenario(_DOWNLOAD, _RFC | {"live.program": programs} | overrides))
 
 
 def _curl(overrides: dict[str, Any]) -> float:
@@ -43,7 +44,7 @@ def _curl(overrides: dict[str, Any]) -> float:
 def _downloads() -> Iterator[Figure]:
     flow = {"src": "client", "dst": "server", "size": 100, "reply_size": _FILE_BYTES}
     simulated = netzoom.run(
-        _DOWNLOAD, overrides={"live": None, "traffic": [{"kind": "trace", "flows": [flow]}]}
+        _DOWNLOAD, overrides=_RFC | {"live": None, "traffic": [{"kind": "trace", "flows": [flow]}]}
     )
     simulated_s, live_s = simulated.flows["finish"].item(), _curl({})
     detail = f"{live_s:.2f} s against {simulated_s:.2f} s; same checksum"
