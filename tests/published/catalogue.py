@@ -1,7 +1,7 @@
-from tests.published import analytic, classes, flow, genesis, hybrid, protocols, reference, survey
+from tests.published import analytic, classes, flow, genesis, hybrid, linux, protocols, reference, survey
 
 PASSAGES = [
     passage
-    for module in (reference, protocols, flow, analytic, classes, hybrid, genesis, survey)
+    for module in (reference, linux, protocols, flow, analytic, classes, hybrid, genesis, survey)
     for passage in module.PASSAGES
 ]
