@@ -62,8 +62,9 @@ def _retime_trains(fluid: Fluid, lane: Lane, step: LinkStep, stretch: float, pac
             backlog_s = max(queue.busy_s - now_s, 0.0) * has_entered
             head_by_s = min(head_left_s, backlog_s) * (stretch - pace) + head_left_s * (pace - 1)
             tail_by_s = min(tail_left_s, backlog_s) * (stretch - pace) + tail_left_s * (pace - 1)
-            queued_s = min(head_left_s, backlog_s) + min(tail_left_s, backlog_s)
-            queue.waiting_packet_seconds += train.count * queued_s / 2 * (stretch - 1)
+            head_wait_s = max(min(head_left_s, backlog_s) - sending_s, 0.0)
+            tail_wait_s = max(min(tail_left_s, backlog_s) - sending_s, 0.0)
+            queue.waiting_packet_seconds += train.count * (head_wait_s + tail_wait_s) / 2 * (stretch - 1)
             train.transit_s += sending_s * (stretch - 1) + later_s
             head_s = train.head_s + later_s * is_through
             if backlog_s and not is_through:  # its sending time is a part of `transit_s`
