@@ -16,6 +16,7 @@ _LIMITS = {
     "no_route": "having no route",
 }
 _SHOWN_PATHS = 8
+_LEAST_SHARE = 0.0005
 
 
 @dataclass(eq=False, repr=False)
@@ -75,7 +76,9 @@ def _time_table(story: dict[str, Any]) -> Table:
     parts += [(f"queueing at {_place(link)}", link["queueing"]) for link in story["links"]]
     total_s = story["duration"]
     rows = [
-        (name, show_time(s), show_percent(s / total_s)) for name, s in (*parts, ("in all", total_s)) if s > 0
+        (name, show_time(s), show_percent(s / total_s))
+        for name, s in (*parts, ("in all", total_s))
+        if s > _LEAST_SHARE * total_s
     ]
     return Table(("Where its time went", "time", "share"), rows)
 

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from netzoom.support.percentiles import distribution
+from netzoom.support.percentiles import distribution, sorted_distribution
 
 AFTER_WARMUP = "streams_after_warmup"
 """The table with what each flow without a size did once the warm-up was over."""
@@ -40,31 +40,34 @@ def goodput(delivered_bytes: NDArray[Any], elapsed_s: float) -> float:
     return 8 * float(np.nansum(np.rint(delivered_bytes))) / elapsed_s if elapsed_s else 0.0
 
 
-def _slowdown_by_size(flows: pl.DataFrame) -> list[dict[str, Any]]:
-    sizes, classes = flows["size"], []
+def _slowdowns(flows: pl.DataFrame) -> dict[str, Any]:
+    slowdowns, sizes, classes = flows["slowdown"].to_numpy(), flows["size"].to_numpy(), []
+    is_known = ~np.isnan(slowdowns)
     for least, beyond in pairwise(_SIZE_EDGES):
-        slowdowns = flows["slowdown"].filter(
-            (sizes >= least) & (sizes < beyond) if beyond else sizes >= least
-        )
-        if count := slowdowns.count():
+        if len(own := slowdowns[is_known & (sizes >= least) & (sizes < (beyond or np.inf))]):
             classes.append(
-                {"from_size": least, "to_size": beyond, "transfers": count, **distribution(slowdowns)}
+                {"from_size": least, "to_size": beyond, "transfers": len(own), **_distribution(own)}
             )
-    return classes
+    return {"slowdown": _distribution(slowdowns[is_known]), "slowdown_by_size": classes}
+
+
+def _distribution(values: NDArray[np.float64]) -> dict[str, Any]:
+    """Polars would wake its threads to sort each few."""
+    return sorted_distribution(pl.Series(np.sort(values)).set_sorted())
 
 
 def flow_figures(flows: pl.DataFrame, counted: pl.DataFrame, goodput_bps: float) -> dict[str, Any]:
     """`counted` are the rows of `flows` that are not left out with a warm-up."""
-    limits = counted["limited_by"].drop_nulls().value_counts()
+    limits = counted["limited_by"].drop_nulls()
+    counts = zip(limits.unique(maintain_order=True), limits.unique_counts())
     return {
         "flows": len(flows),
         "transfers": counted["size"].count(),
         "transfers_finished": counted["finish"].count(),
         "flows_without_route": (flows["status"] == "no_route").sum(),
         "completion_time": distribution(completion_times(counted)),
-        "slowdown": distribution(counted["slowdown"]),
-        "slowdown_by_size": _slowdown_by_size(counted),
-        "limited_by": dict(limits.sort("count", "limited_by", descending=[True, False]).rows()),
+        **_slowdowns(counted),
+        "limited_by": dict(sorted(counts, key=lambda pair: (-pair[1], pair[0]))),
         "goodput": goodput_bps,
     }
 

@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Callable
-from contextlib import nullcontext
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any, Protocol, Self
 
 import polars as pl
@@ -102,8 +102,7 @@ class Simulation:
     ) -> None:
         """Simulate up to a time or to the end. Ctrl-C and SIGTERM make it return early."""
         until_s = min(until_s, self._duration_s)
-        # Looking for a launcher costs more than a short step, so a lone process looks once.
-        with stop_requests() as stop, on_this_rank_alone() if rank_count() == 1 else nullcontext():
+        with stop_requests() as stop, _looking_once_for_ranks():
             while self._reached_s < until_s and not self.is_over:
                 if (limit_s := pace(self.engine) if pace else math.inf) is None:
                     return
@@ -140,6 +139,10 @@ class Simulation:
 
     def result(self) -> Result:
         """What the engine and the driver have found so far. Asking changes nothing."""
+        with _looking_once_for_ranks():
+            return self._result()
+
+    def _result(self) -> Result:
         engine, driver = self.engine, self._driver
         model, topology = engine.model, engine.model.topology
         measured, now_s = engine.measure(), engine.now_s
@@ -205,6 +208,11 @@ class Simulation:
 
     def close(self) -> None:
         self.engine.close()
+
+
+def _looking_once_for_ranks() -> AbstractContextManager[None]:
+    """Looking for a launcher costs more than a short step, so a lone process looks once."""
+    return on_this_rank_alone() if rank_count() == 1 else nullcontext()
 
 
 def _services(engine: Engine) -> Driver | None:
