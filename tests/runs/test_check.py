@@ -306,6 +306,14 @@ def test_an_engine_that_takes_shortcuts_is_stopped_within_its_budget(engine, wor
     assert 4800 < summary["packet_hops"] <= 5000
 
 
+def test_a_transfer_far_faster_than_the_average_is_stopped_within_the_budget():
+    source = scenario([link("a", "b", "10Gbps", "10us", queue=10_000)], [flow(size="30MB", start=5)])
+    summary = run_within(
+        20_000, build_model(netzoom.load_scenario(source)), np.array([18_000.0]), 1000
+    ).summary
+    assert 19_000 < summary["packet_hops"] <= 20_000
+
+
 def test_the_check_covers_the_messages_of_services():
     async def talk(host):
         host.send("b", 5000)

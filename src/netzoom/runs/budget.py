@@ -66,6 +66,19 @@ class _HopLimit:
         return now_s + max(step_s, _LEAST_STEP_S)
 
 
+def _large_transfer_hops_per_s(model: Model, expected_hops: Floats, budget: float) -> float:
+    """The pace of a transfer that could spend the reserve alone, were it to fill its narrowest link."""
+    flows = model.flows
+    is_large = (expected_hops[: len(flows)] > _RESERVE * budget) & (flows.size_bytes != UNLIMITED)
+    if not len(rows := np.flatnonzero(is_large)):
+        return 0.0
+    links, path = model.routes.paths(model.route[rows]).links()
+    narrowest_bps = np.full(len(rows), model.topology.bandwidth_bps.max())
+    np.minimum.at(narrowest_bps, path, model.topology.bandwidth_bps[links])
+    bits = 8.0 * np.maximum(flows.size_bytes[rows] + flows.reply_bytes[rows], 1)
+    return float((expected_hops[rows] * narrowest_bps / bits).max())
+
+
 def run_within(
     budget: float,
     model: Model,
@@ -75,7 +88,8 @@ def run_within(
     workers: int = 1,
 ) -> Result:
     """The result is partial if the budget ran out. `expected_hops` is by flow, with services' last."""
-    limit = _HopLimit(budget, model.flows, expected_hops, max(peak_hops_per_s, 1.0))
+    peak_hops_per_s = max(peak_hops_per_s, _large_transfer_hops_per_s(model, expected_hops, budget), 1.0)
+    limit = _HopLimit(budget, model.flows, expected_hops, peak_hops_per_s)
     with closing(Simulation.of(model, engine, workers)) as simulation:
         simulation.advance(pace=limit)
         if not (simulation.is_over or limit.is_spent):
