@@ -324,6 +324,16 @@ def test_the_check_covers_the_messages_of_services():
     assert check["errors"]["per_flow"]["median"] < 0.01
 
 
+def test_a_hybrid_run_is_not_passed_off_as_packets(capsys):
+    source = TWO_TRANSFERS | {"hybrid": {"focus": ["a"]}}
+    with collected_notes() as notes:
+        result = netzoom.compare(source, ["packet", "guts"], noise=False).results["packet"]
+    assert any("is a hybrid run" in note for note in notes)
+    result.summary["check"] = _checked(source, result)[0]
+    print_check(result)
+    assert "hybrid" in capsys.readouterr().out
+
+
 def test_a_packet_run_needs_no_check():
     assert _check(TWO_TRANSFERS, "packet")[0] is None
 

@@ -11,7 +11,7 @@ from netzoom.runs.noise import measure_noise
 from netzoom.runs.whole import run
 from netzoom.scenario.fluid import FluidSection
 from netzoom.scenario.load import ScenarioSource, load_scenario
-from netzoom.support.errors import InputError, suggestion
+from netzoom.support.errors import InputError, note, suggestion
 from netzoom.support.signals import is_stop_requested
 
 IDEAL = "fluid-ideal"
@@ -65,6 +65,8 @@ def compare(
         results[label] = run(own, "fluid" if name == IDEAL else name, workers, progress=report(done))
         if results[label].summary["partial"]:
             raise KeyboardInterrupt  # runs of different lengths cannot be compared
+    if checked.hybrid is not None and "packet" in results:
+        note('The scenario has [hybrid], so "packet" is a hybrid run here, with errors of its own.')
     try:
         found = measure_noise(checked, results["packet"], workers, report(len(labelled))) if noise else None
     except KeyboardInterrupt:
