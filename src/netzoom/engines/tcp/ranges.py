@@ -43,14 +43,19 @@ def remove(ranges: Ranges, number: int) -> None:
     give_back(ranges.pool, number)
 
 
+@inline_kernel
+def _distance(node: Range, sequence: int) -> int:
+    return max(node.low - sequence, sequence - node.high)
+
+
 @cold_kernel
 def first_reaching(ranges: Ranges, owner: int, sequence: int, hint: int) -> int:
     """The first range whose `high` is at least `sequence`, or the sentinel. Any `hint` is safe."""
     nodes = ranges.nodes
     at, last = nodes[owner].next + 0, nodes[owner].previous + 0  # a sum has 64 bits, as `hint` has
-    if nodes[last].high - sequence < sequence - nodes[at].high:
+    if nodes[last].low - sequence < sequence - nodes[at].high:
         at = last
-    if nodes[hint].owner == owner and abs(nodes[hint].high - sequence) < abs(nodes[at].high - sequence):
+    if nodes[hint].owner == owner and _distance(nodes[hint], sequence) < _distance(nodes[at], sequence):
         at = hint
     while nodes[at].high < sequence:
         at = nodes[at].next
