@@ -76,6 +76,14 @@ def beside_calm_traffic(flows, queue=100, **keys):
     return {"duration": 5, "topology": {"links": links}, "traffic": traffic, **keys}
 
 
+def held_up_by_loss(later_flows):
+    """The scout knows no random loss. Its first transfer takes a second, and that of packets several."""
+    case = beside_calm_traffic(later_flows, queue=5000, duration=12, results={"interval": 1})
+    case["topology"]["links"].append(link("far", "s0", "10Mbps", 0.03, loss=0.05))
+    case["traffic"][1]["flows"].append({"id": "first", "src": "far", "dst": "s0", "size": "1MB"})
+    return case
+
+
 def short_queues(seed=1, queue=12):
     """Small transfers lose a packet here and there, at no link more than a few times."""
     scenario = internet(seed, load=0.25)

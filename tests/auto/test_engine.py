@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 
 import netzoom
-from netzoom.engines.auto import verdict
+from netzoom.engines.auto import engine
 from netzoom.model import build_model
 from netzoom.runs.simulation import Simulation
-from tests.auto.networks import both, chain, errors, internet, times
+from tests.auto.networks import beside_calm_traffic, both, chain, errors, held_up_by_loss, internet, times
 
 BOUNDS = [0.02, 0.05, 0.10]
 
@@ -67,29 +67,29 @@ def test_a_small_incast_is_found_among_calm_traffic():
     assert times(auto)[-24:].mean() == pytest.approx(times(packet)[-24:].mean(), rel=0.25)
 
 
-@pytest.fixture
-def blind_scout(monkeypatch):
-    """The first verdict makes only the least harmful of the congested links real."""
-    judge, calls = verdict.Verdict.congested, []
-
-    def congested_links(self, trains, is_real, margin=1.0):
-        found = judge(self, trains, is_real, margin)
-        calls.append(self)
-        if calls.count(self) == 1:
-            links = np.flatnonzero(found)
-            found[links] = links == links[trains.contention["harm"][links].argmin()]
-        return found
-
-    monkeypatch.setattr(verdict.Verdict, "congested", congested_links)
-
-
-def test_a_wrong_verdict_is_found_out_and_the_run_starts_over(blind_scout):
-    auto, packet = netzoom.run(internet(), "auto", overrides={"results.interval": 1}), netzoom.run(internet())
-    assert auto.summary["auto"]["widenings"] >= 1
-    assert (errors(auto, packet) < BOUNDS).all()
+@pytest.mark.parametrize(
+    "other", [{"size": "8MB"}, {"protocol": "udp", "rate": "6Mbps"}], ids=["trains", "packets"]
+)
+def test_a_wrong_verdict_is_found_out_and_the_run_starts_over(other):
+    flows = [{"id": "late", "after": "first", "size": "1MB"}, {"id": "other", "start": 3} | other]
+    auto, packet = both(held_up_by_loss(flows))
+    assert auto.summary["auto"]["widenings"] == 1 and auto.summary["auto"]["packet_flows"] == 3
+    ours, theirs = (
+        result.flows.filter(dst="z")["finish"].fill_null(0).to_list() for result in (auto, packet)
+    )
+    assert ours == pytest.approx(theirs, rel=0.02)
     series = auto.tables["link_series"]
     assert not series.select("time", "link").is_duplicated().any()
-    assert series["utilization"].sum() / 7 == pytest.approx(auto.links["utilization"].sum())
+    assert series["utilization"].sum() / 12 == pytest.approx(auto.links["utilization"].sum())
+
+
+def test_packets_that_outlast_the_scouts_trains_are_seen_to_meet_others():
+    case = beside_calm_traffic([{"size": "1.5MB"}, {"start": 4}], queue=20, duration=8)
+    case["topology"]["links"][0] |= {"loss": 0.02, "delay": 0.02}
+    auto, packet = both(case)
+    assert auto.summary["auto"]["widenings"] == 1
+    ours, theirs = (result.flows.filter(dst="z")["bytes_delivered"].to_list() for result in (auto, packet))
+    assert ours == pytest.approx(theirs, rel=0.02)
 
 
 @pytest.mark.parametrize("load", [0.05, 0.8])
@@ -104,7 +104,8 @@ def test_neither_steps_nor_looks_change_the_result(load):
     assert stepped.flows.equals(whole.flows) and stepped.links.equals(whole.links)
 
 
-def test_flows_that_wait_for_others_start_when_those_finish():
+def test_flows_that_wait_for_others_start_when_those_finish(monkeypatch):
+    monkeypatch.setattr(engine, "_MOST_COST", 1.0)  # so small a run would not repay the set-up
     web = {
         "kind": "web",
         "servers": 60,

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import netzoom
-from tests.auto.networks import beside_calm_traffic, both, short_queues, times
+from tests.auto.networks import beside_calm_traffic, both, internet, short_queues, times
 
 VOICE = {"protocol": "udp", "rate": "64kbps", "packet_size": 200}
 BURST = {"protocol": "udp", "rate": "9Mbps", "start": 4, "stop": 4.3}
@@ -53,3 +53,12 @@ def test_no_link_carries_more_than_it_can(flows, queue):
 def test_losses_scattered_over_many_links_are_not_put_down_to_chance():
     auto, packet = both(short_queues())
     assert np.nanquantile(times(auto), 0.99) == pytest.approx(np.nanquantile(times(packet), 0.99), rel=0.1)
+
+
+def test_flows_lose_to_each_other_on_calm_links_too():
+    auto, packet = both(internet(), {"auto.tolerance": 1})
+    assert auto.summary["auto"]["packet_links"] == 0
+    ours, theirs = (result.flows["retransmissions"].sum() for result in (auto, packet))
+    assert theirs > 100 and ours == pytest.approx(theirs, rel=0.35)
+    lossiest = packet.links["packets_dropped"].arg_sort(descending=True)[:5]
+    assert auto.links["packets_dropped"].gather(lossiest).sum() > auto.summary["packets_dropped"] / 2

@@ -20,13 +20,14 @@ TCP = st.fixed_dictionaries(
         "initial_window": st.sampled_from([1, 4, 10]),
         "receive_window": st.sampled_from([30_000, 16_000_000]),
         "min_rto": st.sampled_from([0.005, 0.2]),
+        "initial_rto": st.sampled_from([0.1, 1]),
     }
 )
 
 
 @pytest.fixture(autouse=True)
 def at_any_cost(monkeypatch):
-    monkeypatch.setattr(engine, "_MOST_COST", 10.0)
+    monkeypatch.setattr(engine, "_MOST_COST", float("inf"))
 
 
 def test_a_transfer_takes_the_time_worked_out_by_hand():
@@ -81,3 +82,42 @@ def test_streams_keep_their_delay_and_their_packets():
     assert auto.summary["auto"]["packet_links"] == 0
     assert auto.flows["packets_sent"][0] == packet.flows["packets_sent"][0]
     assert auto.flows["mean_delay"][0] == pytest.approx(packet.flows["mean_delay"][0], rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("hop", "size", "tcp"),
+    [
+        ((1e9, 0.02, 1000), "1MB", {}),
+        ((1e8, 0.001, 5000), "2MB", {}),
+        ((1e8, 0.02, 100), "500kB", {"receive_window": "30kB", "congestion": "newreno"}),
+        ((1e9, 0.02, 1000), "100kB", {"jitter": "500us"}),
+    ],
+    ids=["slow start", "HyStart", "delayed ACKs", "jitter"],
+)
+def test_trains_follow_the_linux_stack(hop, size, tcp):
+    auto, packet = both(chain([hop] * 2, [{"size": size}], tcp={"stack": "linux"} | tcp))
+    assert auto.summary["auto"]["packet_flows"] == 0
+    assert times(auto)[0] == pytest.approx(times(packet)[0], rel=0.01)
+
+
+@pytest.mark.parametrize("size", ["100kB", "2MB"], ids=["trains", "packets"])
+def test_a_time_series_shows_each_link_busy_when_the_data_gets_there(size):
+    case = chain([(1e8, 0.031, 100)] * 4, [{"size": size}], duration=2, results={"interval": 0.02})
+    auto, packet = both(case)
+    assert auto.summary["auto"]["packet_flows"] == (size == "2MB")
+    ours, theirs = (
+        result.tables["link_series"].pivot("link", index="time", values="utilization").fill_null(0)
+        for result in (auto, packet)
+    )
+    ours, theirs = (table.filter(table["6"] > 0.01).sort("time") for table in (ours, theirs))
+    assert ours["time"].equals(theirs["time"])
+    # A link's own sending time is left out, which is 0.6% of an interval for each one passed.
+    assert ours["6"].to_list() == pytest.approx(theirs["6"].to_list(), abs=0.03)
+
+
+def test_a_transfer_lets_go_a_thousand_that_wait_for_it():
+    back = {"src": "n1", "dst": "n0", "size": 100, "after": "first"}
+    later = [{"id": f"f{index}", "wait": index / 100} | back for index in range(1000)]
+    auto, packet = both(chain([(1e9, 0.001, 100)], [{"id": "first", "size": 100}, *later]))
+    assert auto.summary["auto"]["packet_flows"] == 0
+    assert auto.flows["finish"].to_numpy() == pytest.approx(packet.flows["finish"].to_numpy(), abs=1e-5)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from tests.auto.networks import beside_calm_traffic, internet, short_queues
+from tests.auto.networks import beside_calm_traffic, held_up_by_loss, internet, short_queues
 from tests.flow.cases import dumbbell, flow, link, scenario, udp
 
 PAIRS = 8
@@ -187,17 +187,28 @@ def small_incasts():
         [flow(size=10**6, start=t) for t in range(99)],
     )
     for senders in (*range(2, 12), 60):
-        links.append(link(f"router{senders}", f"sink{senders}", "10Mbps", 0.001, queue=60))
+        queue, size = (60, 100_000) if senders == 60 else (1000, 5000)
+        links.append(link(f"router{senders}", f"sink{senders}", "10Mbps", 0.001, queue=queue))
         for sender in (f"source{senders}.{index}" for index in range(senders)):
-            links.append(link(sender, f"router{senders}", "10Mbps", 0.001, queue=60))
-            flows.append(flow(sender, f"sink{senders}", size=100_000, start=1))
+            links.append(link(sender, f"router{senders}", "10Mbps", 0.001, queue=queue))
+            flows.append(flow(sender, f"sink{senders}", size=size, start=1))
     return "auto", scenario(links, flows, 100)
 
 
+def half_load():
+    return "auto", internet(load=0.5)
+
+
+def late_meeting():
+    """A small transfer meets a large one's queue, which the scout's was too early for."""
+    flows = [{"id": "small", "after": "first", "size": "20kB"}, {"id": "large", "start": 3, "size": "8MB"}]
+    return "auto", held_up_by_loss(flows) | {"tcp": {"receive_window": "300kB"}}
+
+
 def scattered_losses():
-    return "auto", short_queues(queue=18)
+    return "auto", short_queues(queue=15)
 
 
 def light_streams():
     """They wait for each other a little."""
-    return "auto", beside_calm_traffic([{"protocol": "poisson", "rate": "1.5Mbps"}] * 2)
+    return "auto", beside_calm_traffic([{"protocol": "poisson", "rate": "4Mbps", "packet_size": 200}] * 2)

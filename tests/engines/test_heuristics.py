@@ -32,6 +32,8 @@ OTHER_VALUES = {"squeezed_window": (0.25, 0.75), "train_places": (0.35, 0.9), "b
 # These need a setting that is off by default, or a rare case.
 OWN_CASES = {
     "instant_share": "stream_surges",
+    "negligible_harm": "half_load",
+    "widening_margin": "late_meeting",
     "chance_share": "scattered_losses",
     "fine_tolerances": "light_streams",
     "link_tolerances": "small_incasts",

@@ -10,6 +10,7 @@ INITIAL_RTO_S = 1.0  # RFC 6298, 2.1
 MAX_RTO_S = 60.0  # RFC 6298, 2.5
 LINUX_MAX_RTO_S = 120.0  # its setting tcp_rto_max_ms
 LINUX_LINEAR_SYN_TIMEOUTS = 4  # its setting tcp_syn_linear_timeouts
+LINUX_QUICK_SEGMENTS = 16  # that it acknowledges at once, at the start and after a pause
 LINUX_TIMER_SLACK_S = 0.002  # what it adds to the timers of RACK and of tail-loss probes
 RENO_BETA = 0.5  # RFC 5681, 3.1
 CUBIC_C = 0.4  # RFC 9438, 5.1

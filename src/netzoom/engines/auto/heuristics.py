@@ -9,10 +9,6 @@ class Heuristics(Bundle):
     """In packets."""
     trains_a_queue = Float(8)
     """Between those two, trains are as long as lets this many fit into the shortest queue on their way."""
-    logging_packets = Float(128)
-    """Simulated packets join a train for as long as a typical link takes to send this many."""
-    queued_size_ratio = Float(1.4)
-    """A full queue's mean packet over the link's: between 1, the usual mix, and 2, data without its ACKs."""
     regrowth = Float(0.04)
     """The share by which a train flow's window grows in a round after a loss, if that is over a segment."""
     wait_harm = Float(0.25)
@@ -34,6 +30,8 @@ class Heuristics(Bundle):
     """A link is congested, however few flows it has, if it slows them by this many times the tolerance."""
     smallest_group = Float(10)
     """That many unharmed flows are counted in with a link's own, so that one chance loss does not decide."""
+    bargain_share = Float(0.3)
+    """All the harm left on calm links is worth this share of the cost, and each link's its part of that."""
     widening_margin = Float(2)
     """A run starts over only if the calm links do this many times the harm that was allowed."""
 

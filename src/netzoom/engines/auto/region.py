@@ -1,79 +1,103 @@
-"""The packet region and the train model, advanced together."""
+"""The packet engine on the real links, with the scout's results for all else."""
 
 import numpy as np
+from numpy.typing import NDArray
 
-from netzoom.compiled import zeros
-from netzoom.compiled.hooks import hook_address
-from netzoom.engines.auto.calm_runs import CalmRuns, Run, cross_run, shorten_paths
+from netzoom.compiled import Records, zeros
+from netzoom.engines.auto.calm_flows import CalmFlows
+from netzoom.engines.auto.calm_runs import CalmRuns, LostPacket, Run, cross_runs, shorten_paths
 from netzoom.engines.auto.division import Division
-from netzoom.engines.auto.train_model import TrainModel
-from netzoom.engines.auto.trains import run_trains
-from netzoom.engines.packet.api import SPARE, Assembly, Network, PacketEngine, Partition, PlugIn
-from netzoom.formulas.tcp import MTU_BITS
+from netzoom.engines.auto.loads import Load, LoadCounter
+from netzoom.engines.auto.state import Trains
+from netzoom.engines.auto.train_model import TrainModel, idle_queues
+from netzoom.engines.auto.watch import Gathered, Watch
+from netzoom.engines.packet.api import SPARE, Assembly, Network, PacketEngine, Partition, PlugIn, packet_keys
 from netzoom.model import NO_ROUTE, Model
 from netzoom.results.measurements import LinkCounters, Measurements
-from netzoom.results.tables import drop_table
 from netzoom.routing.routes import Routes
+from netzoom.support.arrays import spans
 from netzoom.support.picoseconds import PS_PER_S, to_ps
 
-_MOST_LAG = 1e-3
-"""Calm links count packets when their train is whole. This is how late that may be, as a share of the run."""
+
+def _plan_losses(
+    scout: Trains, is_real: NDArray[np.bool_], runs: Records[Run], loads: Records[Load]
+) -> Records[LostPacket]:
+    """Where a flow's train lost packets on a calm link, the same packets of that flow are lost again."""
+    losses, hops = scout.losses[: scout.loss_count], scout.queues.routes.hops
+    losses = losses[~is_real[hops[losses["hop"]]]]
+    nth = spans(np.zeros(len(losses), np.int64), losses["lost"])
+    losses = losses[np.repeat(np.arange(len(losses)), losses["lost"])]
+    serial = losses["packets_before"] + (2 * nth + 1) * losses["packets"] // (2 * losses["lost"])
+    keys = packet_keys(losses["end"], serial)
+    places = np.flatnonzero(loads["end_hop"])
+    run = places[np.searchsorted(loads["end_hop"][places], losses["hop"], "right")]
+    order, planned = np.lexsort((keys, run)), zeros(len(losses), LostPacket)
+    planned["key"], planned["link"], run = keys[order], hops[losses["hop"][order]], run[order]
+    runs["first_loss"][run], runs["end_loss"][run] = (
+        np.searchsorted(run, run),
+        np.searchsorted(run, run, "right"),
+    )
+    return planned
 
 
 class CalmLinks(PlugIn):
     """Gives the packet flows routes in which one extra link, the gate, stands for each run of calm links."""
 
     order = 100
-    hook = cross_run
+    hook = cross_runs
 
-    def __init__(self, model: Model, scout: TrainModel, calm: TrainModel, division: Division) -> None:
+    def __init__(self, model: Model, scout: TrainModel, division: Division) -> None:
         super().__init__(model)
-        self._scout, self._calm, self._division = scout, calm, division
+        self._scout, self._division, self.calm = scout, division, CalmFlows(model, scout, division)
+        self.watch = Watch(queues=idle_queues(model, scout.queues.stakes), entries=zeros(2 * SPARE, Gathered))
 
     def prepare(self, network: Network) -> None:
-        model, is_packets = self.model, self._division.is_packets
+        model, is_real, is_packets = self.model, self._division.is_real, self._division.is_packets
         network.flows["awaited"][~is_packets] += 1
+        flags = network.links["flags"][: model.topology.link_count]
+        flags[is_real & (flags == 0)] = self.flag  # plain queues, which the hook crosses with the run after
+        gate = network.add_gate(self.flag)
         route_of_end = np.column_stack([model.route, model.return_route]).ravel()
         ends = np.flatnonzero(np.repeat(is_packets, 2) & (route_of_end != NO_ROUTE))
         routes, position = np.unique(route_of_end[ends], return_inverse=True)
         epoch, owner = model.routes.epochs_of(routes)
-        starts, gate = model.routes.epochs["path"][epoch], network.add_gate(self.flag)
-        short_starts, count = np.zeros(len(epoch), np.int64), 0
+        starts, path = np.unique(model.routes.epochs["path"][epoch], return_inverse=True)
+        short_starts, count = np.zeros(len(starts), np.int64), 0
         for _ in range(2):  # to count, then to fill in
-            hops, self._runs = zeros(count + 1, np.int32), zeros(count + 1, Run)
-            count = shorten_paths(
-                self._scout.trains, starts, self._division.is_real, gate, short_starts, hops, self._runs
-            )
-        network.accounts.stands_for = np.where(hops == gate, self._runs["bottleneck"], hops)
+            hops, runs, loads = zeros(count + 1, np.int32), zeros(count + 1, Run), zeros(count + 1, Load)
+            count = shorten_paths(self._scout.queues, starts, is_real, gate, short_starts, hops, runs, loads)
         network.routes = Routes()
-        network.routes.append(hops[:count], short_starts, model.routes.epochs["until_s"][epoch])
+        network.routes.append(hops[:count], short_starts[path], model.routes.epochs["until_s"][epoch])
         network.ends["next_epoch"][ends] = np.searchsorted(owner, position)
-
-    def attach(self, partition: Partition) -> CalmRuns:
-        trains, bandwidth_bps = self._calm.trains, self.model.topology.bandwidth_bps
-        train_s = trains.heuristics.logging_packets * MTU_BITS / float(np.median(bandwidth_bps))
-        train_s = min(train_s, self.model.scenario.duration * _MOST_LAG)
+        losses = _plan_losses(self._scout.trains, is_real, runs, loads)
+        # A flow's waits and drops in a run are put down to one link: that of its losses, if it has any.
+        network.accounts.stands_for = np.where(hops == gate, loads["bottleneck"], hops).astype(np.int32)
+        lossy = np.flatnonzero(runs["end_loss"])
+        network.accounts.stands_for[lossy] = losses["link"][runs["first_loss"][lossy]]
+        self._counter = LoadCounter(model, loads)
         self._state = CalmRuns(
-            trains=trains,
-            runs=self._runs,
-            train_ps=max(to_ps(train_s), 1),
-            run_trains=hook_address(run_trains, trains, 0.0),
+            runs=runs,
+            loads=loads,
+            losses=losses,
+            watch=self.watch,
+            gate=gate,
+            duration_ps=to_ps(model.scenario.duration),
         )
 
-        def make_room() -> None:
-            trains.reserve("logged", trains.free_logged.top_up(2 * SPARE))
-            trains.pending.reserve("entries", len(trains.flows) + len(trains.logged) + 2)
-
-        make_room()
-        partition.room_makers.append(make_room)
+    def attach(self, partition: Partition) -> CalmRuns:
+        partition.room_makers.append(lambda: self.watch.reserve("entries", self.watch.size + 2 * SPARE))
         return self._state
 
     def amend_counters(self, counters: LinkCounters, now_ps: int) -> None:
-        for name, values in vars(self._calm.link_counters(now_ps / PS_PER_S)).items():
-            getattr(counters, name)[: len(values)] += values
+        now_s = now_ps / PS_PER_S
+        totals = self.calm.link_totals(now_s) + self._counter.totals(now_s)
+        rows = counters.sent_bytes, counters.offered_packets, counters.waiting_packet_seconds
+        for row, added in zip(rows, totals):
+            assert row is not None
+            row[: len(added)] += added
 
     def amend_measurements(self, measured: Measurements, now_ps: int) -> None:
-        calm, is_calm = self._calm.measure(now_ps / PS_PER_S), ~self._division.is_packets
+        calm, is_calm = self.calm.measure(now_ps / PS_PER_S), ~self._division.is_packets
         for name, values in vars(calm).items():
             if isinstance(values, np.ndarray):
                 setattr(measured, name, np.where(is_calm, values, getattr(measured, name)))
@@ -82,16 +106,6 @@ class CalmLinks(PlugIn):
 
 class RegionEngine(PacketEngine):
     def __init__(self, model: Model, scout: TrainModel, division: Division) -> None:
-        self.division, self.calm = division, TrainModel(model, scout, ~division.is_packets)
-        super().__init__(model, assembly=Assembly(model, [CalmLinks(model, scout, self.calm, division)]))
-
-    def advance(self, until_s: float, stop_at_finish: bool = False) -> None:
-        """Trains hear of packets and never the other way, so packets go first."""
-        super().advance(until_s)
-        self.calm.advance(until_s)
-
-    def measure(self) -> Measurements:
-        measured, network, calm_drops = super().measure(), self.assembly.network, self.calm.link_drops()
-        link_drops = network.link_drops[: len(calm_drops)] + calm_drops
-        measured.tables["drops"] = drop_table(self.model.topology, link_drops, network.node_drops)
-        return measured
+        calm_links = CalmLinks(model, scout, division)
+        self.division, self.calm, self.watched = division, calm_links.calm, calm_links.watch.queues
+        super().__init__(model, assembly=Assembly(model, [calm_links]))

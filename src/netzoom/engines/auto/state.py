@@ -7,14 +7,15 @@ at each link behind what earlier trains have left there.
 import numpy as np
 
 from netzoom.compiled import Bundle, Column, Float, Float32, Int, Int8, Int32, Part, Record, inline_kernel
-from netzoom.compiled.heap import heap_kernels
 from netzoom.compiled.pool import Pool
 from netzoom.engines.auto.heuristics import Heuristics
+from netzoom.engines.auto.loads import Load
+from netzoom.engines.packet.api import Calendar
 from netzoom.routing.routes import Routes
 from netzoom.workload.dependencies import Dependencies
 from netzoom.workload.profiles import RateStep
 
-NO_LINK = -1
+NO_LINK = NO_HOP = -1
 
 
 class Link(Record):
@@ -37,14 +38,15 @@ class Contention(Record):
 
     harm: float  # summed over flows: the share by which each was slowed
     harm_s: float  # the same in seconds, for transfers
-    chance_harm: float  # that of its first blows, which is left out of those two
+    waited_s: float  # summed over packets, behind other flows
+    chance_harm: float  # that of its first blows, which is left out of `harm` and `harm_s`
     chance_harm_s: float
     lasting_harm: float  # the part of `harm` that falls on flows with no completion time, such as streams
     lasting_flows: float  # counted as in `Link`
+    extra_packets: float  # that wait here, beyond those that the backlog would hold at full size
+    extra_from_s: float  # when the last of them came
+    extra_until_s: float  # and when it leaves
     refused_s: float  # the sending time of the trains that found the queue full
-    waited_s: float  # summed over packets, behind other flows
-    own_waited_s: float  # and behind their own
-    dropped_packets: Int32
     blows: Int32  # how often a flow has found the queue full
     last_loser: Int32  # one more than the flow that last found the queue full
 
@@ -84,9 +86,8 @@ class Stake(Record):
     rtt_s: float  # with empty queues; one way for a stream
     lone_s: float  # its completion time on an empty network; 0 if it has no size
     packets: float  # those it sent, ACKs apart
+    answers: float  # and those ACKs
     finish_s: float  # NaN until then
-    retransmissions: Int32
-    timeouts: Int32
     needs_packets: bool  # as it fills a queue, or outlasts a timer, even when alone
 
 
@@ -103,7 +104,8 @@ class Flow(Record):
     is_avoiding: bool  # congestion, after slow start
     train_packets: Int32
     round_packets: Int32  # yet to send
-    profile_step: Int32
+    step: Int32  # of a stream's rate profile, or among a finished flow's successors
+    due_s: float  # when it next acts
     start_s: float
     stop_s: float
     ways_until_s: float
@@ -119,88 +121,69 @@ class Flow(Record):
     round_arrives_s: float
 
 
-class Logged(Record):
-    """A train of simulated packets that crossed a run of calm links."""
+class Loss(Record):
+    """A train that found a queue full."""
 
-    closes_ps: int  # later packets begin another
-    run: Int32
-    flow: Int32
-    first_hop: Int32
-    end_hop: Int32
-    bottleneck: Int32
+    end: Int32  # that sent it: twice its flow, and one more for the destination
+    hop: Int32
+    packets_before: int  # from that end
     packets: Int32
-    wire_bytes: Int32
-    most_bytes: Int32
-    has_data: bool
-    waited_ps: float  # summed over its packets
+    lost: Int32
 
 
-class Due(Record):
-    time_s: float
-    order: Int32  # a flow's number, or a negative serial number for a logged train
-    place: Int32  # in `logged` or `flows`; 0 for a flow that is to start
+class Queues(Bundle):
+    """The links as trains find them, and the harm done there."""
 
-
-class Pending(Bundle):
-    entries = Column(Due)
-    size = Int()
-
-
-@inline_kernel
-def _is_earlier(a: Due, b: Due) -> bool:
-    return (a.time_s < b.time_s) | ((a.time_s == b.time_s) & (a.order < b.order))
-
-
-_open_slot, remove_first = heap_kernels(_is_earlier)
-
-
-@inline_kernel
-def plan(pending: Pending, time_s: float, order: int, place: int) -> None:
-    pending.entries[0].time_s, pending.entries[0].order = time_s, order
-    entry = pending.entries[_open_slot(pending)]
-    entry.time_s, entry.order, entry.place = time_s, order, place
+    heuristics = Part(Heuristics)
+    routes = Part(Routes)
+    links = Column(Link)
+    contention = Column(Contention)
+    stakes = Column(Stake)
+    harm = Float()
+    harm_s = Float()
+    chance_harm = Float()
+    chance_harm_s = Float()
+    """The totals of `contention`."""
+    chance_blows = Int()
+    mss = Int()
+    min_rto_s = Float()
+    initial_rto_s = Float()
 
 
 class Trains(Bundle):
-    heuristics = Part(Heuristics)
-    routes = Part(Routes)
+    queues = Part(Queues)
+    calendar = Part(Calendar)
     dependencies = Part(Dependencies)
     profile_steps = Column(RateStep)
-    links = Column(Link)
-    contention = Column(Contention)
 
     terms = Column(Terms)
-    stakes = Column(Stake)
+    loads = Column(Load)
+    """At twice a flow's number what its source has sent, and after it what its destination has."""
     flows = Column(Flow)
     ways = Column(Way)
     """At twice a flow's slot its way there, and after it the way back."""
-    free_slots = Column(np.int32)
-    free_slot_count = Int()
-    slots_used = Int()
+    free_slots = Part(Pool)
     listed = Column(np.int64)
-    """Its flows that start at a fixed time, in order."""
+    """The flows that start at a fixed time, in order."""
     listed_taken = Int()
-    pending = Part(Pending)
-    logged = Column(Logged)
-    free_logged = Part(Pool)
+    losses = Column(Loss)
+    loss_count = Int()
     arrivals_s = Column(np.float64)
     """Room to work out a lone transfer."""
-    harm = Float()
-    harm_s = Float()
-    """The totals of `contention`."""
 
     stream = Int()
-    chance_blows = Int()
     duration_s = Float()
-    mss = Int()
     initial_window = Int()
     receive_window = Int()
     """In segments."""
     ack_delay_s = Float()
-    min_rto_s = Float()
+    is_linux = Int()
+    jitter_s = Float()
+    jitters_per_rtt = Int()
+    """As in the packet engine."""
 
 
 @inline_kernel
-def train_packets(trains: Trains, queue_packets: float) -> int:
-    fitting = queue_packets / trains.heuristics.trains_a_queue
-    return int(max(min(fitting, trains.heuristics.longest_train), trains.heuristics.shortest_train))
+def train_packets(heuristics: Heuristics, queue_packets: float) -> int:
+    fitting = queue_packets / heuristics.trains_a_queue
+    return int(max(min(fitting, heuristics.longest_train), heuristics.shortest_train))

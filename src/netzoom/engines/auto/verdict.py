@@ -5,7 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from netzoom.engines.auto.state import Trains
+from netzoom.engines.auto.division import Division
+from netzoom.engines.auto.state import Queues
+from netzoom.support.arrays import Indices
 
 
 class Verdict:
@@ -14,7 +16,8 @@ class Verdict:
     In one all flows count the same, as in a median. In the other a transfer counts by its time, as in a mean.
     """
 
-    def __init__(self, scout: Trains, tolerance: float) -> None:
+    def __init__(self, scout: Queues, tolerance: float, duration_s: float) -> None:
+        self._scout, self._duration_s = scout, duration_s
         self._flow_count = max(np.count_nonzero(scout.stakes["packets"]), 1)
         self._lone_s = float(scout.stakes["lone_s"].sum())
         # Flows that overflow a queue by themselves are packets anyway, and their losses make the tail too.
@@ -24,7 +27,7 @@ class Verdict:
         )
         whole = self.harm(scout) + own * self._share(len(overflowing_s), overflowing_s.sum())
         whole = max(whole, scout.heuristics.negligible_harm)
-        excused = self._share(scout.contention["chance_harm"].sum(), scout.contention["chance_harm_s"].sum())
+        excused = self._share(scout.chance_harm, scout.chance_harm_s)
         self._counts_chance = excused > scout.heuristics.chance_share * whole
         self._fine_tolerance = tolerance * scout.heuristics.fine_tolerances
         self.allowed = tolerance * whole
@@ -34,26 +37,48 @@ class Verdict:
         by_flow = harm / self._flow_count
         return (by_flow + harm_s / self._lone_s) / 2 if self._lone_s else by_flow
 
-    def harm(self, trains: Trains) -> float:
-        """On all the links that these trains cross."""
-        return self._share(trains.harm, trains.harm_s)
+    def harm(self, queues: Queues) -> float:
+        """On all links together."""
+        return self._share(queues.harm, queues.harm_s)
 
-    def congested(self, trains: Trains, is_real: NDArray[np.bool_], margin: float = 1.0) -> NDArray[np.bool_]:
-        """More links to make real, so that the rest together do at most `margin` times the harm allowed."""
-        links, contention, heuristics = trains.links, trains.contention, trains.heuristics
+    def _link_harms(self, queues: Queues, is_real: NDArray[np.bool_]) -> tuple[Indices, Any, Any]:
+        """The calm links that do harm, and that of each: summed over its flows, and as a share."""
+        contention = queues.contention
         harmful = np.flatnonzero((contention["harm"] > 0) & ~is_real)
-        links, contention = links[harmful], contention[harmful]
-        summed = contention["harm"] + self._counts_chance * contention["chance_harm"]
-        harm = self._share(summed, contention["harm_s"] + self._counts_chance * contention["chance_harm_s"])
+        summed, harm_s = contention["harm"][harmful], contention["harm_s"][harmful]
+        if self._counts_chance:
+            summed, harm_s = (
+                summed + contention["chance_harm"][harmful],
+                harm_s + contention["chance_harm_s"][harmful],
+            )
+        return harmful, summed, self._share(summed, harm_s)
+
+    def bargains(self, division: Division) -> NDArray[np.bool_]:
+        """Calm links that do much harm for what they would add, mostly as their flows are packets anyway."""
+        harmful, _, harm = self._link_harms(self._scout, division.is_real)
+        is_bargain = np.zeros(len(division.is_real), np.bool_)
+        worth = self._scout.heuristics.bargain_share * division.cost * harm / harm.sum()
+        is_bargain[harmful] = division.added_cost[harmful] <= worth
+        return is_bargain
+
+    def congested(self, queues: Queues, is_real: NDArray[np.bool_], margin: float = 1.0) -> NDArray[np.bool_]:
+        """More links to make real, so that the rest together do at most `margin` times the harm allowed.
+
+        The harm is that in `queues`. The flows that bear it are the scout's, which alone has all of them.
+        """
+        harmful, summed, harm = self._link_harms(queues, is_real)
+        links, contention = self._scout.links.take(harmful), queues.contention.take(harmful)
         # A group of flows that suffers much would vanish in the total.
-        is_bad = summed > margin * self._allowed_a_flow * (links["flows"] + heuristics.smallest_group)
-        # Packets on a calm link meet only its mean wait, and never lose to other flows.
-        idle_s = np.maximum(trains.duration_s - links["wire_bytes"] * links["s_per_byte"], 0)
-        is_bad |= contention["lasting_harm"] > margin * self._fine_tolerance * contention["lasting_flows"]
+        is_bad = summed > margin * self._allowed_a_flow * (links["flows"] + queues.heuristics.smallest_group)
+        # Packets on a calm link meet only its mean wait, and do not yield to other flows.
+        wire_bytes = np.maximum(links["wire_bytes"], queues.links["wire_bytes"][harmful])
+        idle_s = np.maximum(self._duration_s - wire_bytes * links["s_per_byte"], 0)
+        lasting_flows = self._scout.contention["lasting_flows"][harmful]
+        is_bad |= contention["lasting_harm"] > margin * self._fine_tolerance * lasting_flows
         is_bad |= contention["refused_s"] > margin * self._fine_tolerance * idle_s
         if harm.sum() > margin * self.allowed:
             # Those stay calm that do the least harm for each packet they would cost.
-            order = np.argsort(harm / links["packets"], kind="stable")
+            order = np.argsort(harm / np.maximum(links["packets"], 1), kind="stable")
             is_bad[order] |= np.cumsum(harm[order]) > margin * self.allowed
         is_congested = np.zeros(len(is_real), np.bool_)
         is_congested[harmful] = is_bad

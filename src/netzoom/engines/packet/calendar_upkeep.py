@@ -17,10 +17,12 @@ _MIN_REVIEW_EVENTS = 20_000
 _PREFETCH_MARGIN = 16
 
 
-def new_calendar() -> Calendar:
+def new_calendar(event_gap_ps: float = 0) -> Calendar:
+    """A guess at the mean time between events saves the first reviews of the width."""
+    width_bits = int(event_gap_ps * _BATCH_RANGE[0]).bit_length() if event_gap_ps else _FIRST_WIDTH_BITS
     calendar = Calendar(
         position=1,
-        width_bits=_FIRST_WIDTH_BITS,
+        width_bits=int(np.clip(width_bits, *_WIDTH_BITS_RANGE)),
         first_bucket=NEVER,
         tails=zeros(BUCKETS, np.int32),
         occupied=zeros(BUCKETS // 64, np.int64),

@@ -1,5 +1,8 @@
 """Events, their order, and a heap of them."""
 
+import numpy as np
+from numpy.typing import NDArray
+
 from netzoom.compiled import Bundle, Column, Int, Int32, Record, inline_kernel
 from netzoom.compiled.heap import heap_kernels
 
@@ -31,6 +34,10 @@ _SERIAL_MASK = 2**31 - 1
 def packet_key(end: int, serial: int) -> int:
     """The ends of flow f are 2f, at its source, and 2f + 1. Each numbers the packets it sends."""
     return (end << 32) | (serial & _SERIAL_MASK)
+
+
+def packet_keys(ends: NDArray[np.int32], serials: NDArray[np.int64]) -> NDArray[np.int64]:
+    return (ends.astype(np.int64) << 32) | (serials & _SERIAL_MASK)
 
 
 @inline_kernel

@@ -79,23 +79,28 @@ def continue_entering(sim: SimState, event: Event, first_plug_in: int) -> None:
                 plug_in.hook, (plug_in.state, sim, event)
             ):
                 return
-    if not survives_entry(sim, number, event):
-        return
-    now_ps = event.time_ps
+    if survives_entry(sim, number, event) and join_queue(sim, number, event):
+        propagate(sim, number, event, link.busy_until_ps + link.delay_ps)
+
+
+@inline_kernel
+def join_queue(sim: SimState, number: int, event: Event) -> bool:
+    """Make the packet the last in a link's drop-tail queue, or drop it and return False."""
+    link, now_ps = sim.links[number], event.time_ps
     if link.busy_until_ps > now_ps:
         if sim.rings[link.ring + ((link.packets - link.ring_reach) & link.ring_mask)] > now_ps:
             has_grown = _grow_ring(sim, link, sim.link_details[number].limit)
             if not has_grown:
                 drop(sim, number, event, QUEUE_FULL)
-                return
+                return False
         if link.flags & FAILS and link.busy_until_ps >= next_outage(sim, number, now_ps).down_ps:
             drop(sim, number, event, LINK_DOWN)  # it would still be waiting when the link fails
-            return
+            return False
         sim.rings[link.ring + (link.packets & link.ring_mask)] = link.busy_until_ps
         note_wait(sim.waits, end_of(event.key), event.hop, link.busy_until_ps - now_ps)
     occupy(link, now_ps, event.wire_bytes)
     link.busy_until_ps = min(link.busy_until_ps, NEVER)
-    propagate(sim, number, event, link.busy_until_ps + link.delay_ps)
+    return True
 
 
 @kernel

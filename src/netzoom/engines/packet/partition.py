@@ -18,7 +18,7 @@ from netzoom.engines.packet.state import IDLE_RING, NO_RING, Flow, Outbox, SimSt
 from netzoom.engines.tcp.connection import EXTERNAL
 from netzoom.engines.tcp.settings import make_room_in_tcp, new_tcp
 from netzoom.scenario.schema import Scenario
-from netzoom.scenario.tcp import CONGESTION_CONTROLS
+from netzoom.scenario.tcp import CONGESTION_CONTROLS, TcpSection
 from netzoom.support.memory import require_memory
 from netzoom.support.picoseconds import NEVER, to_ps
 from netzoom.support.seeds import stream_key
@@ -28,6 +28,13 @@ _SPARE_CONNECTIONS = 64
 _LINUX_JITTER_S, _LINUX_JITTERS_PER_RTT = 200e-6, 50
 # A packet's event and header, twice for the doubling of pools, and once more while they are copied.
 _PEAK_BYTES_PER_PACKET = 400
+
+
+def host_jitter(tcp: TcpSection) -> tuple[int, int]:
+    """`SimState`'s `jitter_ps` and `jitters_per_rtt`."""
+    if tcp.jitter is None and tcp.stack == "linux":
+        return to_ps(_LINUX_JITTER_S), _LINUX_JITTERS_PER_RTT
+    return to_ps(tcp.jitter or 0), 0
 
 
 class Partition:
@@ -61,10 +68,7 @@ class Partition:
             even_outbox=even,
             odd_outbox=odd,
         )
-        if scenario.tcp.jitter is not None:
-            sim.jitter_ps = to_ps(scenario.tcp.jitter)
-        elif scenario.tcp.stack == "linux":
-            sim.jitter_ps, sim.jitters_per_rtt = to_ps(_LINUX_JITTER_S), _LINUX_JITTERS_PER_RTT
+        sim.jitter_ps, sim.jitters_per_rtt = host_jitter(scenario.tcp)
         sim.added_flow["stop_ps"] = NEVER
         sim.added_flow["congestion"] = min(CONGESTION_CONTROLS.index(scenario.tcp.congestion), EXTERNAL)
         self.make_room()

@@ -9,15 +9,15 @@ and so serves here only to count those ACKs.
 from netzoom.compiled import inline_kernel
 from netzoom.engines.tcp.connection import Connection, Tcp
 from netzoom.engines.tcp.linux_state import QuickAcks
+from netzoom.formulas.tcp import LINUX_QUICK_SEGMENTS
 
-_QUICK_SEGMENTS = 16
 _FIRST_WINDOW_BYTES, _FIRST_BUFFER_BYTES = 64 * 1024, 80 * 1024
 _FIRST_ROUND_SEGMENTS = 10
 
 
 @inline_kernel
 def begin(tcp: Tcp, quick: QuickAcks, now_ps: int) -> None:
-    quick.left, quick.last_data_ps = _QUICK_SEGMENTS, now_ps
+    quick.left, quick.last_data_ps = LINUX_QUICK_SEGMENTS, now_ps
     quick.window_bytes, quick.wanted_window_bytes = _FIRST_WINDOW_BYTES, _FIRST_BUFFER_BYTES
     quick.largest_round_bytes = _FIRST_ROUND_SEGMENTS * tcp.mss
 
@@ -38,7 +38,7 @@ def _end_round(tcp: Tcp, conn: Connection, quick: QuickAcks, now_ps: int) -> Non
 def is_due_at_once(tcp: Tcp, conn: Connection, quick: QuickAcks, length: int, now_ps: int) -> bool:
     """Call once a segment's data has been taken in."""
     if now_ps - quick.last_data_ps > conn.rto_ps or conn.duplicate_bytes:
-        quick.left = _QUICK_SEGMENTS
+        quick.left = LINUX_QUICK_SEGMENTS
     quick.last_data_ps = now_ps
     if now_ps >= quick.round_ends_ps:
         _end_round(tcp, conn, quick, now_ps)
