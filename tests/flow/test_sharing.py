@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from netzoom.compiled import kernel
 from netzoom.compiled.agenda import Agenda, earliest_item, earliest_s, schedule
+from netzoom.compiled.worklist import take_latest
 from netzoom.engines.flow.fluid import sharing
 from netzoom.engines.flow.fluid.engine import build_sharing, make_room_for_shares
 from netzoom.routing.paths import ARRIVED
@@ -27,11 +28,11 @@ def _change(solver, action, number, path, end, weight, bps):
     else:
         sharing.set_capacity(solver, number, bps)
     sharing.solve(solver)
-    while solver.moved_share_count:
-        sharing.take_moved_share(solver)
-    balanced = solver.moved_link_count
-    while solver.moved_link_count:
-        sharing.take_moved_link(solver)
+    while solver.moved_shares.count:
+        take_latest(solver.moved_shares)
+    balanced = solver.moved_links.count
+    while solver.moved_links.count:
+        take_latest(solver.moved_links)
     return balanced
 
 

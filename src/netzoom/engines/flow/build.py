@@ -3,6 +3,7 @@
 import numpy as np
 
 from netzoom.compiled.agenda import Agenda
+from netzoom.compiled.worklist import Worklist
 from netzoom.engines.flow.ledger import NOT_A_STREAM, Flow, Ledger, Terms
 from netzoom.engines.flow.paths import PathLookup
 from netzoom.engines.flow.streams import Carrier, Stream, Streams
@@ -62,5 +63,5 @@ def build_streams(model: Model, ledger: Ledger, paths: PathLookup) -> Streams:
         streams=rows,
         sending=np.zeros(len(rows)),
         carriers=carriers,
-        changed=np.zeros(topology.link_count),
+        changed=Worklist(topology.link_count),
     )

@@ -6,6 +6,7 @@ import numpy as np
 
 from netzoom.compiled import Bundle, Column, Int, Int32, Part, Record, cold_kernel, inline_kernel, kernel
 from netzoom.compiled.agenda import Agenda, earliest_item, earliest_s, schedule
+from netzoom.compiled.worklist import Worklist, enlist
 from netzoom.engines.flow.ledger import Ledger, source_rate
 from netzoom.engines.flow.paths import PathLookup, crossings_s, follow
 
@@ -54,7 +55,6 @@ class Carrier(Record):
     offered_packets: float
     dropped_packets: float
     waiting_packet_seconds: float
-    is_changed: bool
 
 
 class Streams(Bundle):
@@ -66,23 +66,14 @@ class Streams(Bundle):
     """The streams whose rate is not zero."""
     sending_count = Int()
     carriers = Column(Carrier)
-    changed = Column(np.int32)
+    changed = Part(Worklist)
     """The links whose load the engine has yet to take note of."""
-    changed_count = Int()
 
 
 @inline_kernel
 def carried_bps(streams: Streams, link: int) -> float:
     carrier = streams.carriers[link]
     return min(max(carrier.offered_bps, 0.0), carrier.capacity_bps)
-
-
-@inline_kernel
-def take_changed_link(streams: Streams) -> int:
-    streams.changed_count -= 1
-    link = streams.changed[streams.changed_count]
-    streams.carriers[link].is_changed = False
-    return link
 
 
 @inline_kernel
@@ -142,10 +133,7 @@ def _offer(streams: Streams, stream: Stream, rate_bps: float) -> bool:
         carrier.offered_pps += rate_bps / stream.packet_bits
         is_overloaded |= carrier.passed < 1 or carrier.offered_bps > carrier.capacity_bps * (1 + _PRECISION)
         rate_bps *= carrier.passed * (1 - carrier.random_loss)
-        if not carrier.is_changed:
-            carrier.is_changed = True
-            streams.changed[streams.changed_count] = link
-            streams.changed_count += 1
+        enlist(streams.changed, link)
     return is_overloaded
 
 
@@ -156,15 +144,15 @@ def thin(streams: Streams, now_s: float) -> None:
     for place in range(streams.sending_count):
         _offer(streams, streams.streams[streams.sending[place]], 0.0)
     for sweep in range(_MAX_SWEEPS):
-        for position in range(streams.changed_count):
-            carrier = streams.carriers[streams.changed[position]]
+        for position in range(streams.changed.count):
+            carrier = streams.carriers[streams.changed.items[position]]
             carrier.offered_bps = carrier.offered_pps = 0.0
         for place in range(streams.sending_count):
             stream = streams.streams[streams.sending[place]]
             _offer(streams, stream, stream.rate_bps)
         error = 0.0
-        for position in range(streams.changed_count):
-            carrier = streams.carriers[streams.changed[position]]
+        for position in range(streams.changed.count):
+            carrier = streams.carriers[streams.changed.items[position]]
             fits = carrier.offered_bps <= carrier.capacity_bps * (1 + _PRECISION)
             passed = 1.0 if fits else carrier.capacity_bps / carrier.offered_bps
             error = max(error, abs(passed / carrier.passed - 1))

@@ -10,6 +10,7 @@ from netzoom.compiled import zeros
 from netzoom.compiled.agenda import Agenda
 from netzoom.compiled.hooks import compile_for
 from netzoom.compiled.pool import Pool
+from netzoom.compiled.worklist import Worklist
 from netzoom.engines.features import FEATURES
 from netzoom.engines.flow.base import PACKET_FEATURES, SHARED_FEATURES, FlowEngine, grow_pool
 from netzoom.engines.flow.fluid import sharing, state
@@ -41,13 +42,15 @@ def build_sharing(routes: Routes, capacity_bps: NDArray[np.float64], tolerance: 
         tolerance=tolerance,
         links=links,
         unbalanced=np.zeros(len(links)),
-        moved_links=np.zeros(len(links)),
+        moved_shares=Worklist(0),
+        moved_links=Worklist(len(links)),
     )
 
 
 def make_room_for_shares(solver: sharing.Sharing, share_count: int, further_members: int) -> None:
-    for column in ("shares", "claims", "moved_shares"):
+    for column in ("shares", "claims"):
         solver.reserve(column, share_count)
+    solver.moved_shares.make_room(share_count)
     while solver.members_in_use + further_members > len(solver.members):
         grow_pool(solver, "members", "sibling")
 

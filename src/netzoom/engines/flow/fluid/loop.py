@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from netzoom.compiled import Records, cold_kernel, inline_kernel, kernel
 from netzoom.compiled.agenda import earliest_item, earliest_s, schedule, scheduled_s
+from netzoom.compiled.worklist import take_latest
 from netzoom.engines.flow.fluid.connections import add_to_totals, await_arrival, plan, sender_of, take_paths
 from netzoom.engines.flow.fluid.hosts import (
     close_ends,
@@ -33,7 +34,7 @@ from netzoom.engines.flow.ledger import (
     stream_of,
     take_start,
 )
-from netzoom.engines.flow.streams import take_changed_link, update_streams
+from netzoom.engines.flow.streams import update_streams
 from netzoom.workload.protocols import UNLIMITED
 
 SPARE_RANGES = 16
@@ -150,8 +151,8 @@ def _run_train(fluid: Fluid, now_s: float) -> bool:
 @cold_kernel
 def make_way_for_streams(fluid: Fluid, now_s: float) -> None:
     update_streams(fluid.streams, now_s)
-    while fluid.streams.changed_count:
-        number = take_changed_link(fluid.streams)
+    while fluid.streams.changed.count:
+        number = take_latest(fluid.streams.changed)
         if not fluid.is_ideal:
             update_background(fluid, number, now_s)
         offer_capacity(fluid, number)
@@ -172,7 +173,7 @@ def run_fluid(fluid: Fluid, until_s: float, stop_at_finish: bool, flow_count: in
         )
         train_s = earliest_s(fluid.timetable)
         next_s = min(train_s, step_s, stream_s, start_s)
-        if next_s > now_s and (sharing.unbalanced_count or sharing.moved_share_count):
+        if next_s > now_s and (sharing.unbalanced_count or sharing.moved_shares.count):
             apply_shares(fluid, now_s)
             continue
         if next_s > until_s:

@@ -14,6 +14,7 @@ import math
 import numpy as np
 
 from netzoom.compiled import Bundle, Column, Float, Int, Int32, Part, Record, inline_kernel, kernel
+from netzoom.compiled.worklist import Worklist, enlist
 from netzoom.routing.routes import Routes
 
 NONE = -1
@@ -25,7 +26,6 @@ class Link(Record):
     level: float
     first_member: Int32
     is_queued: bool
-    is_moved: bool
 
 
 class Share(Record):
@@ -37,7 +37,6 @@ class Share(Record):
     end: int
     bottleneck: Int32  # the full link with the lowest level on its path; NONE if the cap holds it
     first_member: Int32
-    is_moved: bool
 
 
 class Member(Record):
@@ -73,10 +72,8 @@ class Sharing(Bundle):
     """A ring of links."""
     unbalanced_first = Int()
     unbalanced_count = Int()
-    moved_shares = Column(np.int32)
-    moved_share_count = Int()
-    moved_links = Column(np.int32)
-    moved_link_count = Int()
+    moved_shares = Part(Worklist)
+    moved_links = Part(Worklist)
 
 
 @inline_kernel
@@ -117,10 +114,7 @@ def _set_level(sharing: Sharing, number: int, level: float) -> None:
     for hop in range(share.path, share.end):
         sharing.links[sharing.routes.hops[hop]].load_bps += change_bps
         _review(sharing, sharing.routes.hops[hop])
-    if not share.is_moved:
-        share.is_moved = True
-        sharing.moved_shares[sharing.moved_share_count] = number
-        sharing.moved_share_count += 1
+    enlist(sharing.moved_shares, number)
 
 
 @kernel
@@ -220,10 +214,7 @@ def _balance(sharing: Sharing, number: int) -> None:
         share.bottleneck = number if link.level < claim.level else claim.bottleneck
         if level != share.level:
             _set_level(sharing, claim.share, level)
-    if not link.is_moved:
-        link.is_moved = True
-        sharing.moved_links[sharing.moved_link_count] = number
-        sharing.moved_link_count += 1
+    enlist(sharing.moved_links, number)
 
 
 @kernel
@@ -235,19 +226,3 @@ def solve(sharing: Sharing) -> None:
         sharing.links[number].is_queued = False
         sharing.unbalanced_first = (sharing.unbalanced_first + 1) % len(sharing.links)
         sharing.unbalanced_count -= 1
-
-
-@inline_kernel
-def take_moved_share(sharing: Sharing) -> int:
-    sharing.moved_share_count -= 1
-    number = sharing.moved_shares[sharing.moved_share_count]
-    sharing.shares[number].is_moved = False
-    return number
-
-
-@inline_kernel
-def take_moved_link(sharing: Sharing) -> int:
-    sharing.moved_link_count -= 1
-    number = sharing.moved_links[sharing.moved_link_count]
-    sharing.links[number].is_moved = False
-    return number

@@ -4,6 +4,7 @@ import math
 
 from netzoom.compiled import cold_kernel, inline_kernel, kernel
 from netzoom.compiled.agenda import schedule, scheduled_s
+from netzoom.compiled.worklist import take_latest
 from netzoom.engines.flow.fluid.connections import (
     await_arrival,
     base_rtt_s,
@@ -17,15 +18,7 @@ from netzoom.engines.flow.fluid.connections import (
 from netzoom.engines.flow.fluid.hosts import close_ends, resume_trains
 from netzoom.engines.flow.fluid.queues import let_streams_in, standing_wait_s, update_background
 from netzoom.engines.flow.fluid.sawtooth import describe_link, meter, offer_capacity, plain_window
-from netzoom.engines.flow.fluid.sharing import (
-    NONE,
-    join,
-    leave,
-    set_terms,
-    solve,
-    take_moved_link,
-    take_moved_share,
-)
+from netzoom.engines.flow.fluid.sharing import NONE, join, leave, set_terms, solve
 from netzoom.engines.flow.fluid.state import SHARE, Connection, Fluid
 from netzoom.formulas.response import cubic_window, reno_window
 from netzoom.formulas.tcp import HEADER_BITS
@@ -333,12 +326,12 @@ def apply_shares(fluid: Fluid, now_s: float) -> None:
     """Solve, and put the new rates into effect."""
     sharing, agenda = fluid.sharing, fluid.agenda
     solve(sharing)
-    while sharing.moved_link_count:
-        number = take_moved_link(sharing)
+    while sharing.moved_links.count:
+        number = take_latest(sharing.moved_links)
         if not fluid.is_ideal:
             describe_link(fluid, number, now_s)
-    while sharing.moved_share_count:
-        slot = take_moved_share(sharing)
+    while sharing.moved_shares.count:
+        slot = take_latest(sharing.moved_shares)
         conn = fluid.connections[slot]
         if conn.step == SHARE and conn.rate_bps != sharing.shares[slot].rate_bps:
             count_sent(fluid, conn, now_s)

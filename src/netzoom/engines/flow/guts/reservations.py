@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from netzoom.compiled import Bundle, Column, Int, Int32, Part, Record, cold_kernel, inline_kernel, kernel
 from netzoom.compiled.agenda import Agenda, earliest_s, schedule, take_earliest
+from netzoom.compiled.worklist import take_latest
 from netzoom.engines.flow.guts.heuristics import Heuristics
 from netzoom.engines.flow.ledger import (
     NOT_A_STREAM,
@@ -21,7 +22,7 @@ from netzoom.engines.flow.ledger import (
     take_start,
 )
 from netzoom.engines.flow.paths import PathLookup, crossings_s, follow
-from netzoom.engines.flow.streams import Streams, carried_bps, take_changed_link, update_streams
+from netzoom.engines.flow.streams import Streams, carried_bps, update_streams
 from netzoom.workload.protocols import UNLIMITED
 
 _HANDSHAKE_TRIPS = 3.0  # one-way trips to the first bit, as in the GUTS paper
@@ -189,8 +190,8 @@ def _end(guts: Guts, slot: int, now_s: float) -> bool:
 @cold_kernel
 def _make_way_for_streams(guts: Guts, now_s: float) -> None:
     update_streams(guts.streams, now_s)
-    while guts.streams.changed_count:
-        number = take_changed_link(guts.streams)
+    while guts.streams.changed.count:
+        number = take_latest(guts.streams.changed)
         link, capacity_bps = guts.links[number], guts.streams.carriers[number].capacity_bps
         _tally_commitment(link, now_s)
         spare_bps = capacity_bps - carried_bps(guts.streams, number)
