@@ -63,9 +63,25 @@ def fluid_lossy():
     return "fluid", scenario(links, [flow(f"s{n}", f"d{n}") for n in range(len(losses))], 1000)
 
 
+def crowded_satellite():
+    """CUBIC flows that lose packets both at random and at a bottleneck."""
+    losses = np.geomspace(0.001, 0.03, 20).tolist()
+    links = [link(f"s{n}", "r", "100Mbps", "300ms", loss=loss) for n, loss in enumerate(losses)]
+    links.append(link("r", "d", "8Mbps", queue=50))
+    return "fluid", scenario(links, [flow(f"s{n}", "d") for n in range(len(losses))], 1000)
+
+
 def fluid_large_windows():
     """Slow start overflows a long queue."""
     return "fluid", _on_dumbbell(_transfers(12e6, 300, 500_000), 300, 400)
+
+
+def lone_overshoots():
+    """Slow start overflows queues with windows of thousands of packets."""
+    queues = (600, 900, 1400, 2000)
+    links = [link(f"s{n}", f"r{n}", "4Gbps", "1ms", queue=10**6) for n in queues]
+    links += [link(f"r{n}", f"d{n}", "1Gbps", "9ms", queue=n) for n in queues]
+    return "fluid", scenario(links, [flow(f"s{n}", f"d{n}", size="20MB") for n in queues])
 
 
 def fluid_flooded():

@@ -31,6 +31,8 @@ CONSTANTS = [(part, name) for part, bundle in BUNDLES.items() for name in bundle
 OTHER_VALUES = {"squeezed_window": (0.25, 0.75), "train_places": (0.35, 0.9), "brief_load": (0.8, 0.95)}
 # These need a setting that is off by default, or a rare case.
 OWN_CASES = {
+    "cubic_loss_limit": "crowded_satellite",
+    "lone_window": "lone_overshoots",
     "instant_share": "stream_surges",
     "negligible_harm": "half_load",
     "widening_margin": "late_meeting",

@@ -43,6 +43,61 @@ def test_overshoot_near_the_end_is_repaired_without_a_timeout():
     assert times(fluid) == approx(times(packet), rel=0.1)
 
 
+@pytest.mark.parametrize(
+    ("rate_bps", "delay_s", "queue", "size", "tcp"),
+    [
+        (20e6, 0.35, 300, "30MB", {}),
+        (25e6, 0.005, 43, "450kB", {}),
+        (200e6, 0.003, 105, "2MB", {"delayed_ack": True}),
+        (10e6, 0.07, 53, "2MB", RENO),
+        (10e6, 0.025, 13, "500kB", RENO | {"sack": False}),
+    ],
+)
+def test_a_lone_overshoot_times_out_only_if_packets_do(rate_bps, delay_s, queue, size, tcp):
+    links = [
+        link("a", "r", 9.7 * rate_bps, "1ms", queue=10_000),
+        link("r", "b", rate_bps, delay_s, queue=queue),
+    ]
+    fluid, packet = (run(model, links, [flow(size=size)], 100, tcp=tcp) for model in ("tcp", "packet"))
+    assert packet.flows["retransmissions"][0] > 0
+    assert fluid.flows["timeouts"][0] == packet.flows["timeouts"][0]
+    assert times(fluid) == approx(times(packet), rel=0.02)
+
+
+def test_a_reply_goes_in_trains_after_a_request_that_overshot():
+    links = [link("a", "r", "200Mbps", queue=10_000), link("r", "b", "20Mbps", queue=200)]
+    events = [
+        run("tcp", links, [flow(size="500kB", reply_size=reply)], tcp={"receive_window": "400kB"}).summary[
+            "fluid"
+        ]["events"]
+        for reply in (1, "250kB")
+    ]
+    assert events[1] - events[0] < 250_000 / 1460 / 2
+
+
+@pytest.mark.parametrize("tcp", [RENO, {}], ids=str)
+@pytest.mark.parametrize("loss", [0.01, 0.05])
+def test_long_flows_under_random_loss(loss, tcp):
+    links = [link("a", "b", "100Mbps", "12ms", loss=loss)]
+    fluid, packet = (run(model, links, [flow()], 600, tcp=tcp) for model in ("tcp", "packet"))
+    assert fluid.summary["goodput"] == approx(packet.summary["goodput"], rel=0.1)
+    assert fluid.flows["timeouts"][0] == approx(packet.flows["timeouts"][0], rel=0.5)
+
+
+def test_windows_that_random_loss_limits_keep_a_short_queue():
+    links = [own | {"loss": 0.001} for own in dumbbell()]
+    fluid, packet = (run(model, links, bulk(3), 100) for model in ("tcp", "packet"))
+    assert fluid.summary["goodput"] == approx(packet.summary["goodput"], rel=0.04)
+    assert fluid.links["mean_queue"][0] == approx(packet.links["mean_queue"][0], rel=0.3)
+
+
+def test_paced_flows_fill_a_long_queue_no_sooner_than_packets():
+    flows = [flow(f"s{n}", f"d{n}", rate="10.5Mbps", start=n) for n in range(2)]
+    fluid, packet = (run(model, dumbbell(2000), flows, 6).links for model in ("tcp", "packet"))
+    assert fluid["packets_dropped"][0] == packet["packets_dropped"][0] == 0
+    assert fluid["mean_queue"][0] == approx(packet["mean_queue"][0], rel=0.2)
+
+
 def test_overload_against_the_packet_engine():
     fluid, packet = (run_scenario(model, OVERLOAD) for model in ("tcp", "packet"))
     assert fluid.summary["goodput"] == approx(packet.summary["goodput"], rel=0.1)

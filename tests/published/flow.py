@@ -51,9 +51,8 @@ def _overflowing():
     flows = [
         flow("s1", "d1", start=20 * n, size=size) for n, size in enumerate(range(300_000, 3_000_001, 100_000))
     ]
-    return span(
-        np.concatenate([_each_transfer(scenario(dumbbell(queue), flows, 600)) for queue in (10, 30, 100)])
-    )
+    errors = [_each_transfer(scenario(dumbbell(queue), flows, 600)) for queue in (10, 30, 100)]
+    return [bound(np.concatenate(errors), 1)]
 
 
 def _loaded_link():
@@ -107,7 +106,7 @@ def _timeouts():
 
 PASSAGES = [
     Passage(CHOOSING, "another MSS | within {:.1f}% |", _lossless),
-    Passage(CHOOSING, "slow start can overflow...| {:+.0f} to {:+.0f}%", _overflowing),
+    Passage(CHOOSING, "slow start can overflow...| within {:.1f}%", _overflowing),
     Passage(
         CHOOSING,
         "| median {:+.0f} to {:+.0f}%, mean {:+.0f} to {:+.0f}%, 99th percentile {:+.0f} to {:+.0f}% |",

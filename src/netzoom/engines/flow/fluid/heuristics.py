@@ -34,6 +34,8 @@ class Heuristics(Bundle):
     """A train goes on without an event after a wait of up to this many times that of sending a full train."""
     calm_waits = Float(16)
     """It also runs ahead across a link that has held up no train for this many times its own wait."""
+    lone_window = Float(4096)
+    """The largest window with which a lone connection overflows a queue in single packets."""
 
 
 HEURISTICS = Heuristics()

@@ -8,8 +8,17 @@ import math
 from netzoom.compiled import cold_kernel, inline_kernel, kernel
 from netzoom.compiled.agenda import schedule, scheduled_s
 from netzoom.engines.flow.fluid.connections import plan, sender_of, stop_writing, unsent_writes
+from netzoom.engines.flow.fluid.overshoot import follow_overshoot, watch_for_overshoot
 from netzoom.engines.flow.fluid.state import BLANK_SLOT, TRAINS, Connection, Endpoint, Fluid, Train
-from netzoom.engines.flow.fluid.trains import abandon_trains, has_room, launch, lay_lane, next_train, unlink
+from netzoom.engines.flow.fluid.trains import (
+    abandon_trains,
+    has_room,
+    launch,
+    lay_lane,
+    next_train,
+    split,
+    unlink,
+)
 from netzoom.engines.tcp import endpoint
 from netzoom.engines.tcp.connection import (
     CUBIC,
@@ -19,12 +28,13 @@ from netzoom.engines.tcp.connection import (
     Header,
     bytes_in_network,
 )
-from netzoom.engines.tcp.ranges import BEYOND
+from netzoom.engines.tcp.ranges import BEYOND, first_reaching
 from netzoom.engines.tcp.receiving import take_data, write_acknowledgement
 from netzoom.engines.tcp.timing import take_rtt_sample
 from netzoom.support.picoseconds import NEVER, PS_PER_S
 
 _ROUNDING_SEGMENTS = 1e-9
+_LARGEST_BUNCH = 127  # it is kept in a byte
 
 
 @inline_kernel
@@ -77,6 +87,7 @@ def write_all(fluid: Fluid, slot: int, now_s: float) -> None:
     base_rtt_s = 2 * lane.delay_s + fluid.packet_bits * lane.s_per_bit
     conn.step, conn.review_s = TRAINS, now_s + fluid.heuristics.settled_rounds / 4 * min(base_rtt_s, 1.0)
     conn.watched_s = math.inf
+    watch_for_overshoot(fluid, slot)
 
 
 @cold_kernel
@@ -119,6 +130,21 @@ def _room_bytes(own: Endpoint) -> float:
     return min(own.cwnd - bytes_in_network(own), own.window_edge - own.snd_nxt)
 
 
+@cold_kernel
+def _resend_more(fluid: Fluid, own: Endpoint, most: int) -> int:
+    """Go on with the hole that the latest retransmission is from. Return the number of further segments."""
+    tcp, hole_end = fluid.tcp, own.lost
+    if own.sacked:
+        above = first_reaching(tcp.ranges, own.sacked, own.resent + 1, own.resend_hint)
+        hole_end = min(hole_end, tcp.ranges.nodes[above].low)
+    room_bytes = min(own.cwnd - bytes_in_network(own), hole_end - own.resent)
+    count = min(max(int(room_bytes * fluid.segments_per_byte + _ROUNDING_SEGMENTS), 0), most)
+    own.resent += count * tcp.mss
+    own.resend_bytes -= count * tcp.mss
+    own.retransmissions += count
+    return count
+
+
 @kernel
 def send(fluid: Fluid, end: int, acks: int, span_s: float, now_s: float) -> None:
     """Send what is due, as `acks` ACKs that come in evenly over `span_s` release it."""
@@ -129,12 +155,13 @@ def send(fluid: Fluid, end: int, acks: int, span_s: float, now_s: float) -> None
     if conn.is_paced and not end & 1:
         wake_s = _take_writes(fluid, end >> 1, now_s)
     segments_per_byte, sent = fluid.segments_per_byte, 0
-    gap_s = acks_per_segment = 0.0
+    gap_s, acks_per_segment, bunch = 0.0, 0.0, 1
     if acks > 1:
         gap_s = span_s / (acks - 1)
         room = max(int(_room_bytes(own) * segments_per_byte + _ROUNDING_SEGMENTS), 1)
         # If they release fewer segments than their number, it is the last ones that do.
         acks_per_segment, sent = min(acks / room, 1.0), max(acks - room, 0)
+        bunch = min(max(int(room / acks + 0.5), 1), _LARGEST_BUNCH)
     while has_room(fluid):
         train, header = fluid.trains[next_train(fluid)], fluid.headers[next_train(fluid)]
         first_new = own.snd_nxt
@@ -149,6 +176,10 @@ def send(fluid: Fluid, end: int, acks: int, span_s: float, now_s: float) -> None
             own.snd_nxt += more_bytes
             length += more_bytes
             count += math.ceil(more_bytes * segments_per_byte - _ROUNDING_SEGMENTS)
+        elif own.resend_bytes and length == mss and header.sequence + mss == own.resent:
+            count += _resend_more(fluid, own, lane.longest_train - 1)
+            length = count * mss
+        train.bunch, train.bunch_gone = bunch, sent % bunch if sent else 0
         head_s = min(int(sent * acks_per_segment) * gap_s, span_s)
         sent += count
         train.head_s = now_s + head_s
@@ -157,6 +188,8 @@ def send(fluid: Fluid, end: int, acks: int, span_s: float, now_s: float) -> None
         launch(fluid, end, now_s)
     else:
         wake_s = now_s  # once Python has made room
+    if own.timeout_at_ps == now_ps + own.rto_ps:  # the last of the ACKs would restart it again
+        own.timeout_at_ps += int(span_s * PS_PER_S)
     _set_timer(fluid, end, wake_s)
 
 
@@ -205,6 +238,18 @@ def _turn_back(header: Header, train: Train) -> None:
 
 
 @inline_kernel
+def _must_come_singly(fluid: Fluid, number: int) -> bool:
+    """Whether the first of these ACKs may decide something: in a lone overshoot, or as a duplicate."""
+    train = fluid.trains[number]
+    end, slot = train.sender ^ 1, train.sender >> 1
+    own = fluid.endpoints[end]
+    if own.cwnd + train.length >= fluid.connections[slot].overshoot_bytes:
+        follow_overshoot(fluid, slot)
+    is_duplicate = fluid.headers[number].ack <= train.sequence and not own.recovery
+    return train.count > 1 and (is_duplicate or not fluid.connections[slot].overshoot_bytes)
+
+
+@inline_kernel
 def _take_acks(fluid: Fluid, own: Endpoint, header: Header, train: Train, now_ps: int) -> None:
     """Do for all but the last ACK what TCP does once for each ACK, and not for each byte."""
     if train.is_front:
@@ -230,7 +275,7 @@ def _acknowledge(
     train, now_s = fluid.trains[next_train(fluid)], fluid.now_s
     now_ps = _clock_ps(fluid.connections[end >> 1], now_s)
     write_acknowledgement(fluid.tcp, fluid.endpoints[end], fluid.headers[next_train(fluid)], now_ps)
-    train.head_s, train.span_s = now_s + offset_s, span_s
+    train.head_s, train.span_s, train.bunch, train.bunch_gone = now_s + offset_s, span_s, 1, 0
     train.sequence, train.length, train.count, train.is_data = sequence, length, count, False
     launch(fluid, end, now_s)
 
@@ -239,6 +284,8 @@ def _acknowledge(
 def deliver(fluid: Fluid, number: int, now_s: float) -> bool:
     """Hand a train to the end it was sent to. Return whether it completes a request or reply."""
     train, header, tcp = fluid.trains[number], fluid.headers[number], fluid.tcp
+    if not train.is_data and _must_come_singly(fluid, number):
+        split(fluid, number, 1)
     end, count, span_s, sequence = train.sender ^ 1, train.count + 0, train.span_s, train.sequence
     conn, own, length = fluid.connections[end >> 1], fluid.endpoints[end], train.length * train.is_data
     now_ps, received, recover = _clock_ps(conn, now_s), own.rcv_nxt, own.recover
@@ -257,7 +304,7 @@ def deliver(fluid: Fluid, number: int, now_s: float) -> bool:
         send(fluid, end, count, span_s, now_s)
         return False
     is_complete = received < own.expected <= own.rcv_nxt + odd_bytes
-    is_answered = is_complete and not conn.is_reply and fluid.ledger.flows[conn.flow].reply_bytes > 0
+    is_answered = is_complete and conn.awaits_reply
     if now_s >= fluid.lanes[end].until_s:
         _lay_lane(fluid, end, now_s)
     if is_complete and not is_answered:

@@ -115,9 +115,10 @@ def _change_queue(fluid: Fluid, step: LinkStep, stretch: float, share_packets: f
     queue.arriving_sending_s *= stretch
     queue.latest_sending_s *= stretch
     queue.full_s *= stretch
-    number = queue.first_batch
-    while number:
+    number, unseen = queue.first_batch, queue.held + 0
+    while unseen:
         batch = fluid.batches[number]
+        unseen -= batch.count
         batch.end_s += max(batch.end_s - now_s, 0.0) * (stretch - 1)
         batch.sending_s *= stretch
         number = batch.next

@@ -18,6 +18,7 @@ from netzoom.engines.flow.fluid.hosts import (
     wake,
     write_all,
 )
+from netzoom.engines.flow.fluid.lookahead import prepare_for_start, prepare_for_trains
 from netzoom.engines.flow.fluid.queues import update_background
 from netzoom.engines.flow.fluid.sawtooth import offer_capacity
 from netzoom.engines.flow.fluid.state import ARRIVE, BLANK_SLOT, SHARE, TRAINS, UNUSED, Fluid, LinkTotals
@@ -47,6 +48,7 @@ def _begin_sending(fluid: Fluid, slot: int, number: int, is_reply: bool, now_s: 
     srtt_s = conn.srtt_s
     fluid.connections[slot] = fluid.connections[BLANK_SLOT]
     conn.flow, conn.is_reply, conn.began_s = number, is_reply, began_s
+    conn.awaits_reply = not is_reply and ledger.flows[number].reply_bytes > 0
     conn.is_cubic = fluid.uses_cubic[min(number, len(fluid.uses_cubic) - 1)]
     size_bytes = ledger.flows[number].reply_bytes if is_reply else ledger.flows[number].size_bytes
     conn.total_bytes = math.inf if size_bytes == UNLIMITED else size_bytes
@@ -78,6 +80,8 @@ def _begin_sending(fluid: Fluid, slot: int, number: int, is_reply: bool, now_s: 
 def _start(fluid: Fluid, now_s: float) -> None:
     prefetch_routes(fluid.ledger, fluid.paths.routes, True)
     number = take_start(fluid.ledger)
+    if not fluid.is_ideal:
+        prepare_for_start(fluid)
     if stream_of(fluid.ledger, number) == NOT_A_STREAM:
         slot = fluid.free_slot
         fluid.free_slot = fluid.connections[slot].flow
@@ -100,7 +104,7 @@ def _arrive(fluid: Fluid, slot: int, now_s: float) -> bool:
     number = conn.flow
     if fluid.has_watchers and not conn.counted_s:
         _count_as_short(fluid, slot)
-    if fluid.ledger.flows[number].reply_bytes and not conn.is_reply:
+    if conn.awaits_reply:
         _begin_sending(fluid, slot, number, True, now_s)
         return False
     if not fluid.is_ideal:
@@ -125,9 +129,8 @@ def _step(fluid: Fluid, now_s: float) -> bool:
 
 
 @inline_kernel
-def _run_train(fluid: Fluid, now_s: float) -> bool:
+def _run_train(fluid: Fluid, number: int, now_s: float) -> bool:
     """Act for the earliest train, and return whether that finishes an added transfer."""
-    number = earliest_item(fluid.timetable)
     train = fluid.trains[number]
     if train.hop != train.end:
         move(fluid, number, now_s)
@@ -190,8 +193,10 @@ def run_fluid(fluid: Fluid, until_s: float, stop_at_finish: bool, flow_count: in
         elif stream_s == now_s:
             make_way_for_streams(fluid, now_s)
         elif train_s == now_s:
-            if _run_train(fluid, now_s) and stop_at_finish:
+            number = earliest_item(fluid.timetable)
+            if _run_train(fluid, number, now_s) and stop_at_finish:
                 until_s = now_s
+            prepare_for_trains(fluid, number)
         else:
             _start(fluid, now_s)
 

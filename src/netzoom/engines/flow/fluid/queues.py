@@ -4,7 +4,7 @@ import math
 
 from netzoom.compiled import cold_kernel, inline_kernel, kernel
 from netzoom.compiled.agenda import schedule
-from netzoom.compiled.pool import give_back, take
+from netzoom.compiled.pool import take
 from netzoom.engines.flow.fluid.sharing import NONE
 from netzoom.engines.flow.fluid.state import SHARE, Fluid, Queue, draw
 from netzoom.engines.flow.streams import carried_bps, integrate_conditions
@@ -17,33 +17,39 @@ _ROUNDING_LOAD = 1e-9
 
 @inline_kernel
 def list_latest(fluid: Fluid, queue: Queue) -> None:
-    number = take(fluid.free_batches)
-    batch = fluid.batches[number]
-    batch.end_s, batch.sending_s = queue.busy_s, queue.latest_sending_s
-    batch.count, batch.next = queue.latest_count, 0
-    fluid.batches[queue.last_batch].next = number
-    queue.first_batch = queue.first_batch or number
-    queue.last_batch, queue.held, queue.latest_count = number, queue.held + queue.latest_count, 0
+    batches, held = fluid.batches, 0 if queue.was_idle else queue.held + 0
+    number = batches[queue.last_batch].next if held else queue.first_batch
+    if not number:
+        queue.first_batch = number = take(fluid.free_batches)
+        batches[number].next = number
+    elif held and number == queue.first_batch:
+        batches[queue.last_batch].next = number = take(fluid.free_batches)
+        batches[number].next = queue.first_batch
+    batch = batches[number]
+    batch.end_s, batch.sending_s, batch.count = queue.busy_s, queue.latest_sending_s, queue.latest_count
+    queue.last_batch, queue.held, queue.latest_count = number, held + queue.latest_count, 0
 
 
 @kernel
 def packets_held(fluid: Fluid, queue: Queue, now_s: float) -> float:
     """Forget the batches that have left, and count the packets of the rest, with the one being sent."""
-    while queue.first_batch:
+    while queue.held:
         batch = fluid.batches[queue.first_batch]
         if batch.end_s > now_s:
             unsent = min((batch.end_s - now_s) / batch.sending_s, 1.0) * batch.count
             return queue.held - batch.count + math.ceil(unsent - _ROUNDING_PACKETS)
         queue.held -= batch.count
-        give_back(fluid.free_batches, queue.first_batch)
         queue.first_batch = batch.next
-    queue.last_batch = 0
     return 0.0
 
 
 @inline_kernel
-def occupy(queue: Queue, count: int, bits: float, start_s: float) -> None:
-    sending_s = bits * queue.s_per_bit
+def occupy(queue: Queue, count: int, bits: float, now_s: float) -> None:
+    sending_s, start_s, queue.was_idle = (
+        bits * queue.s_per_bit,
+        max(queue.busy_s, now_s),
+        queue.busy_s <= now_s,
+    )
     queue.busy_s, queue.latest_count, queue.latest_sending_s = start_s + sending_s, count, sending_s
     queue.bits += bits
     queue.packets += count
@@ -59,14 +65,16 @@ def note_arriving(queue: Queue, head_s: float, span_s: float, sending_s: float) 
 
 
 @inline_kernel
+def unarrived_work_s(queue: Queue, now_s: float) -> float:
+    """A train takes its place whole. This is the time to send those of its packets that have yet to come."""
+    left_s, sending_s = max(queue.arriving_until_s - now_s, 0.0), queue.arriving_sending_s
+    return sending_s * left_s / max(queue.arriving_span_s, sending_s, left_s, _TINY_S)
+
+
+@inline_kernel
 def wait_for_turn_s(queue: Queue, head_s: float, span_s: float, sending_s: float) -> float:
-    """A train takes its place whole. A shorter one does not wait for those of its packets yet to come."""
-    left_s = max(queue.arriving_until_s - head_s, 0.0)
-    unarrived_s = (
-        queue.arriving_sending_s
-        * left_s
-        / max(queue.arriving_span_s, queue.arriving_sending_s, left_s, _TINY_S)
-    )
+    """A shorter train does not wait for packets that have yet to come."""
+    unarrived_s = unarrived_work_s(queue, head_s)
     if sending_s > unarrived_s:
         note_arriving(queue, head_s, span_s, sending_s)
     return max(queue.busy_s - head_s - max(unarrived_s - sending_s, 0.0), 0.0)

@@ -48,13 +48,14 @@ def describe_link(fluid: Fluid, number: int, now_s: float) -> None:
     """Work out a link's sawtooth from the shares that it holds back."""
     sharing, sawtooth, queue = fluid.sharing, fluid.sawteeth[number], fluid.queues[number]
     count, cubics, rate_bps, pipe_bits, least_cwnd = 0, 0, 0.0, 0.0, math.inf
+    most_segments = 0.0
     at = sharing.links[number].first_member
     while at != NONE:
         share, conn = sharing.shares[sharing.members[at].share], fluid.connections[sharing.members[at].share]
-        if share.bottleneck == number:
+        if share.bottleneck == number and not conn.is_unsettled:  # such a share is about to leave
             count, cubics, rate_bps = count + 1, cubics + conn.is_cubic, rate_bps + share.rate_bps
             pipe_bits += share.rate_bps * base_rtt_s(fluid, conn)
-            least_cwnd = min(least_cwnd, conn.cwnd)
+            least_cwnd, most_segments = min(least_cwnd, conn.cwnd), most_segments + conn.most_window
         at = sharing.members[at].next
     earlier_loss = sawtooth.loss
     sawtooth.queue_bits, sawtooth.loss, sawtooth.utilization = 0.0, 0.0, 1.0
@@ -63,7 +64,7 @@ def describe_link(fluid: Fluid, number: int, now_s: float) -> None:
         part = rate_bps * queue.s_per_bit
         packet_bits = 1 / ((1 - queue.stream_load) / fluid.packet_bits + queue.stream_pps * queue.s_per_bit)
         buffer_bits = queue.places * packet_bits * part
-        queue_bits = max(count * fluid.receive_window * fluid.packet_bits - pipe_bits, 0.0)
+        queue_bits = max(most_segments * fluid.packet_bits - pipe_bits, 0.0)
         if queue_bits > buffer_bits:
             # While shares make way for trains, one with a smaller window than this is about to leave.
             least_window = fluid.heuristics.squeezed_window * least_cwnd if sawtooth.repaid_bps > 0 else 0.0

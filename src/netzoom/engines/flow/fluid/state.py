@@ -35,9 +35,11 @@ BLANK_SLOT = 0
 class Connection(Record):
     """Its ends are numbered twice its slot for the source, and one more for the destination."""
 
+    # A train touches only these, which fill one cache line.
     flow: Int32  # in a free slot, the next free one
     step: Int8
     is_reply: bool
+    awaits_reply: bool
     is_cubic: bool
     is_paced: bool
     is_connected: bool  # whether both of its paths work
@@ -45,34 +47,41 @@ class Connection(Record):
     is_caught_up: bool  # with a paced application
     is_recalled: bool  # from its share
     was_squeezed: bool  # out of its last share, by trains
+    is_unsettled: bool  # it has its share only for keeping up with its application
     reductions: Int32  # of its window
-    total_bytes: float
+    overshoot_bytes: Float32  # the window from which it may have to send single packets; 0 while it does
     stop_s: float
     review_s: float
     began_s: float  # its present run of trains; TCP's clock starts here
     done_s: float  # when its latest train, or all of its share, is in
     arriving_bytes: float  # what that train adds
+
+    total_bytes: float
+    counted_s: float  # up to when `sent_bytes` counts its share
+    srtt_s: float
     watched_s: float  # since when it has watched its links for short transfers
     short_mark_s: float  # the sum of their `short_s` at that time
     rate_bps: float
-    # While it has a share. Its paths are ranges of `routes.hops`.
     sent_bytes: float
-    path: int
-    end: int
-    back: int
-    back_end: int
+    foreign_mark_bits: float  # what others had put on its path when it began to send
+    # While it has a share. Its paths are ranges of `routes.hops`.
+    path: Int32
+    end: Int32
+    back: Int32
+    back_end: Int32
     path_until_s: float
     there_s: float  # propagation
     back_s: float  # propagation, and sending an ACK on each link
     s_per_bit: float  # to send a bit on each link in turn
     bottleneck_bps: float
     path_bits: float  # put on these paths, and not yet added to their links
-    cwnd: float  # in segments, as it took its share
-    srtt_s: float
-    counted_s: float
     transit_s: float
-    loss: float
-    review_gap_s: float
+    cwnd: Float32  # in segments, as it took its share
+    most_window: Float32  # in segments, that the receiver and random loss allow
+    threshold: Float32  # of slow start, as `cwnd`
+    loss: Float32
+    timeout_chance: Float32  # for each segment, from random loss
+    review_gap_s: Float32
     # A paced application.
     written_bytes: float
     written_s: float
@@ -94,10 +103,11 @@ class Lane(Record):
     last_s_per_bit: Float32
     slack_s: Float32  # the wait that a train may run ahead of the clock
     longest_span_s: Float32
+    fewest_places: Float32  # in any of its queues
 
 
 class Train(Record):
-    """Packets of one end that travel together, evenly spaced: segments in sequence, or the ACKs of such."""
+    """Packets of one end that travel together: segments in sequence, or the ACKs of such."""
 
     head_s: float  # when the first is ready for `hop`; at the path's end, when it arrives
     span_s: float  # from the first to the last
@@ -110,6 +120,8 @@ class Train(Record):
     ahead: Int32  # its neighbours in the lane
     behind: Int32
     count: Int16
+    bunch: Int8  # the segments that each ACK released; they follow closely, and bunches are evenly spaced
+    bunch_gone: Int8  # how many of the first bunch are in the trains ahead
     is_data: bool
     is_doomed: bool  # steady loss takes its first packet at `hop`
     is_front: bool  # ACKs split off from those for which the header was written
@@ -135,13 +147,14 @@ class Queue(Record):
     arriving_span_s: Float32
     arriving_sending_s: Float32
     latest_sending_s: Float32  # the latest batch, which joins the list only if another finds it there
-    latest_count: Int32
+    latest_count: Int16
+    was_idle: bool  # when the latest batch came, so that all listed ones had left
 
     places: float  # one more than its limit, for the packet being sent
     waiting_packet_seconds: float
     delayed_s: float  # when it last held a train up for long
     held: Int32  # the packets in its batches, some of which may have left
-    first_batch: Int32
+    first_batch: Int32  # in a ring, which grows when it is full
     last_batch: Int32
     has_background: bool  # streams or shares
     is_flooded: bool  # by streams
@@ -154,7 +167,8 @@ class Queue(Record):
     steady_loss: float  # from all causes but overflow
     standing_s: float  # the wait that shares or a flood of streams keep up
     stream_load: float  # with the ACKs of shares
-    full_s: float  # for how long streams will find it full
+    overfilled_by: Int32  # the sender of the latest run that went beyond its limit
+    full_s: Float32  # for how long streams will find it full
     dropped_stream_packets: float
     updated_s: float  # up to when `busy_s` counts streams
 
@@ -227,6 +241,10 @@ class Fluid(Bundle):
     seed = Int()
     has_watchers = Int()
     """Whether any connection has lived long enough to watch for short transfers."""
+    further_train = Int()
+    nearer_train = Int()
+    coming_hop = Int()
+    """These three are being loaded into the cache."""
     draws = Int()
     events = Int()
     now_s = Float()

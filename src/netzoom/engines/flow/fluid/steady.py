@@ -17,6 +17,7 @@ from netzoom.engines.flow.fluid.connections import (
 )
 from netzoom.engines.flow.fluid.hosts import close_ends, resume_trains
 from netzoom.engines.flow.fluid.queues import let_streams_in, standing_wait_s, update_background
+from netzoom.engines.flow.fluid.random_loss import timeouts_a_segment, window_at_random_loss
 from netzoom.engines.flow.fluid.sawtooth import describe_link, meter, offer_capacity, plain_window
 from netzoom.engines.flow.fluid.sharing import NONE, join, leave, set_terms, solve
 from netzoom.engines.flow.fluid.state import SHARE, Connection, Fluid
@@ -33,7 +34,9 @@ def count_sent(fluid: Fluid, conn: Connection, now_s: float) -> None:
     conn.sent_bytes += bits * fluid.payload_bytes_per_bit
     conn.path_bits += bits
     if not fluid.is_ideal:
-        fluid.repairs[conn.flow].retransmissions += bits / fluid.packet_bits * conn.loss
+        repairs, segments = fluid.repairs[conn.flow], bits / fluid.packet_bits
+        repairs.retransmissions += segments * conn.loss
+        repairs.timeouts += segments * conn.timeout_chance
 
 
 @cold_kernel
@@ -90,13 +93,25 @@ def _tcp_terms(fluid: Fluid, slot: int, now_s: float) -> tuple[float, float, boo
         loss = min(loss_roots * loss_roots + 1 - fixed_survival, 1.0)
         weight *= _response(fluid, conn, loss, rtt_s) / plain_window(fluid, fluid.sawteeth[bottleneck].loss)
     elif bottleneck != NONE:
-        # Receive windows make this queue, so it must not lower the cap that they set.
+        # Limited windows make this queue, so it must not lower the cap that they set.
         own_wait_s = fluid.sawteeth[bottleneck].queue_bits * fluid.queues[bottleneck].s_per_bit
         window_rtt_s = max(rtt_s - own_wait_s, base_rtt_s(fluid, conn))
-    cap_bps = fluid.receive_window * fluid.packet_bits / window_rtt_s
+    conn.most_window, conn.timeout_chance = fluid.receive_window, 0.0
     if fixed_survival < 1:
-        cap_bps = min(cap_bps, _response(fluid, conn, 1 - fixed_survival, rtt_s) * fluid.packet_bits / rtt_s)
-    return weight, cap_bps, is_moving
+        conn.timeout_chance = timeouts_a_segment(1 - fixed_survival)
+        window = window_at_random_loss(1 - fixed_survival, rtt_s, fluid.min_rto_s, conn.is_cubic)
+        conn.most_window = min(window, fluid.receive_window)
+    return weight, conn.most_window * fluid.packet_bits / window_rtt_s, is_moving
+
+
+@cold_kernel
+def _catching_up_bps(fluid: Fluid, conn: Connection, write_bps: float) -> float:
+    """Half way from its application's rate to all that is free, so that a small backlog fills no link."""
+    free_bps = math.inf
+    for hop in range(conn.path, conn.end):
+        link = fluid.sharing.links[fluid.paths.routes.hops[hop]]
+        free_bps = min(free_bps, link.capacity_bps - link.load_bps + conn.rate_bps)
+    return max(write_bps, (write_bps + free_bps) / 2)
 
 
 @kernel
@@ -108,8 +123,11 @@ def _review(fluid: Fluid, slot: int, now_s: float) -> None:
         weight, cap_bps, is_moving = _tcp_terms(fluid, slot, now_s)
     if conn.is_paced:
         conn.is_caught_up = 8 * unsent_writes(fluid, conn, now_s) <= _CAUGHT_UP_S * conn.bottleneck_bps
+        write_bps = conn.write_bps / (8 * fluid.payload_bytes_per_bit)
         if conn.is_caught_up:
-            cap_bps = min(cap_bps, conn.write_bps / (8 * fluid.payload_bytes_per_bit))
+            cap_bps = min(cap_bps, write_bps)
+        elif conn.is_unsettled and write_bps:
+            cap_bps = min(cap_bps, _catching_up_bps(fluid, conn, write_bps))
     cap_bps = min(cap_bps, 2 * conn.bottleneck_bps)  # finite, and never what holds it
     tolerance = fluid.sharing.tolerance
     is_moving |= abs(weight - share.weight) > tolerance * weight
@@ -192,7 +210,8 @@ def _has_no_room(fluid: Fluid, conn: Connection) -> bool:
 
 @cold_kernel
 def _has_held_up_trains(fluid: Fluid, conn: Connection, since_s: float) -> bool:
-    latest_s = -math.inf
+    """Its own return to trains counts as such a time."""
+    latest_s = conn.began_s
     for hop in range(conn.path, conn.end):
         latest_s = max(latest_s, fluid.queues[fluid.paths.routes.hops[hop]].delayed_s)
     return latest_s > since_s
@@ -205,7 +224,7 @@ def consider_share(fluid: Fluid, slot: int, now_s: float) -> None:
     if not own.srtt_ps:
         return
     conn.srtt_s, conn.cwnd, conn.sent_bytes = own.srtt_ps / PS_PER_S, own.cwnd / fluid.tcp.mss, own.snd_nxt
-    conn.cwnd = min(conn.cwnd, fluid.receive_window)
+    conn.cwnd, conn.threshold = min(conn.cwnd, fluid.receive_window), own.ssthresh / fluid.tcp.mss
     conn.review_s = now_s + heuristics.review_rtts * conn.srtt_s
     if own.recovery or conn.total_bytes - own.snd_nxt <= own.cwnd * (not conn.is_paced):
         return
@@ -216,11 +235,17 @@ def consider_share(fluid: Fluid, slot: int, now_s: float) -> None:
         return
     take_paths(fluid, conn, now_s)
     # Written faster than its path can carry, it is about to fall behind and build a queue.
-    if not is_caught_up or conn.write_bps > 8 * fluid.payload_bytes_per_bit * conn.bottleneck_bps:
+    conn.is_unsettled = (
+        is_caught_up and conn.write_bps <= 8 * fluid.payload_bytes_per_bit * conn.bottleneck_bps
+    )
+    if not conn.is_unsettled:
         is_first_look = conn.watched_s == math.inf
         if _is_crowded(fluid, conn, now_s) or is_first_look:
             return
-        if conn.reductions < heuristics.settled_reductions and conn.cwnd < fluid.receive_window:
+        if (
+            conn.reductions < heuristics.settled_reductions
+            and own.cwnd < fluid.receive_window * fluid.tcp.mss
+        ):
             return
     if conn.is_connected and not _has_no_room(fluid, conn):
         _open_accounts(fluid, conn, (own.snd_nxt - own.snd_una) / fluid.payload_bytes_per_bit, now_s)
@@ -252,12 +277,19 @@ def _settle_debts(fluid: Fluid, slot: int) -> None:
 @cold_kernel
 def _return_to_trains(fluid: Fluid, slot: int, window: float, now_s: float) -> None:
     conn = fluid.connections[slot]
+    window = threshold = max(window, 2.0)
+    if conn.is_unsettled:  # a window that is not filled stays as it is
+        window, threshold = conn.cwnd, conn.threshold
+    backlog_s = 0.0
+    for hop in range(conn.path, conn.end):
+        backlog_s += max(fluid.queues[fluid.paths.routes.hops[hop]].busy_s - now_s, 0.0)
+    conn.srtt_s = max(conn.srtt_s, base_rtt_s(fluid, conn) + backlog_s)
     _settle_debts(fluid, slot)
     leave(fluid.sharing, slot)
     _set_rate(fluid, conn, 0.0, now_s)
     leave_paths(fluid, conn)
     conn.is_caught_up = conn.is_recalled = False
-    resume_trains(fluid, slot, max(window, 2.0), max(window, 2.0), now_s)
+    resume_trains(fluid, slot, window, threshold, now_s)
 
 
 @cold_kernel
@@ -274,8 +306,10 @@ def _change_paths(fluid: Fluid, slot: int, now_s: float) -> None:
 
 @inline_kernel
 def _is_squeezed(fluid: Fluid, slot: int) -> bool:
-    """A mean sawtooth does not describe a link that trains have taken over."""
+    """A mean sawtooth does not describe a link that trains have taken over, or that has only just filled."""
     conn, bottleneck = fluid.connections[slot], fluid.sharing.shares[slot].bottleneck
+    if conn.is_unsettled:
+        return bottleneck != NONE
     if bottleneck == NONE or not fluid.sawteeth[bottleneck].repaid_bps:
         return False
     return _window(fluid, conn) < fluid.heuristics.squeezed_window * conn.cwnd
@@ -338,6 +372,8 @@ def apply_shares(fluid: Fluid, now_s: float) -> None:
             _set_rate(fluid, conn, sharing.shares[slot].rate_bps, now_s)
             if not fluid.is_ideal:
                 conn.review_s = min(conn.review_s, now_s + fluid.heuristics.review_rtts * conn.srtt_s)
+            if conn.is_unsettled and _is_squeezed(fluid, slot):
+                conn.review_s = min(conn.review_s, now_s + conn.srtt_s)
             # An event that is now too early stays: moving it at every change costs more than waking once.
             next_s = _next_event_s(fluid, conn, now_s)
             if next_s < scheduled_s(agenda, slot):

@@ -20,6 +20,7 @@ from netzoom.engines.flow.fluid.queues import (
     occupy,
     packets_held,
     shut_streams_out,
+    unarrived_work_s,
     wait_for_turn_s,
 )
 from netzoom.engines.flow.fluid.sawtooth import charge_shares
@@ -31,7 +32,7 @@ SPARE_PER_HOP = 4
 """Trains and batches, for two trains that come apart at every link."""
 JUST_OVER_ONE = 1 + 2.0**-51
 _LONGEST_TRAIN = 2.0**14  # keeps the offsets in SACK blocks within 32 bits
-_UNCOUNTED_PACKETS = 256  # a queue with room to spare is counted this seldom, to free its batches
+_UNCOUNTED_PACKETS = 256  # a queue with room to spare is counted this seldom, to reuse its batches
 
 
 @kernel
@@ -45,7 +46,7 @@ def lay_lane(fluid: Fluid, lane: Lane, route: int, now_s: float) -> None:
         s_per_bit += last
         slowest, places = max(slowest, last), min(places, queue.places)
     lane.path, lane.end, lane.s_per_bit, lane.last_s_per_bit = path, end, s_per_bit, last
-    lane.delay_s = delay_s if arrives else math.inf
+    lane.delay_s, lane.fewest_places = delay_s if arrives else math.inf, places
     packet_s = fluid.packet_bits * slowest
     lane.longest_span_s = fluid.heuristics.train_rtts * 2 * (delay_s + fluid.packet_bits * s_per_bit)
     longest = min(fluid.heuristics.train_places * places, fluid.heuristics.train_roots * math.sqrt(places))
@@ -81,22 +82,41 @@ def abandon_trains(fluid: Fluid, lane: Lane) -> None:
         train.sender = train.ahead = train.behind = 0
 
 
+@inline_kernel
+def _spacing_s(fluid: Fluid, train: Train) -> tuple[float, float]:
+    """The gap within a bunch, which the slowest link so far has set, and the further pause after a bunch."""
+    even_s, lane = train.span_s / (train.count - 1), fluid.lanes[train.sender]
+    if train.bunch == 1 or train.bunch_gone + train.count <= train.bunch or lane.end != train.end:
+        return even_s, 0.0
+    s_per_bit = 0.0
+    for hop in range(lane.path, train.hop):
+        s_per_bit = max(s_per_bit, fluid.queues[fluid.paths.routes.hops[hop]].s_per_bit)
+    gap_s, pauses = (
+        min(fluid.packet_bits * s_per_bit, even_s),
+        (train.bunch_gone + train.count - 1) // train.bunch,
+    )
+    return gap_s, (even_s - gap_s) * (train.count - 1) / pauses
+
+
 @kernel
-def _split(fluid: Fluid, number: int, count: int) -> Train:
+def split(fluid: Fluid, number: int, count: int) -> Train:
     """Keep the first `count` packets. Return the rest, which follows at its own time."""
     front, rest_number = fluid.trains[number], take(fluid.free_trains)
     rest, mss = fluid.trains[rest_number], fluid.tcp.mss
     copy_record(rest, front)
     copy_record(fluid.headers[rest_number], fluid.headers[number])
-    gap_s = front.span_s / (front.count - 1)
+    gap_s, pause_s = _spacing_s(fluid, front)
+    pauses, rest.bunch_gone = divmod(front.bunch_gone + count, front.bunch)
+    later_s = count * gap_s + pauses * pause_s
     length = count * mss if front.is_data else int(front.length / mss * count / front.count) * mss
-    rest.head_s, rest.span_s = front.head_s + count * gap_s, (front.count - count - 1) * gap_s
+    rest.head_s, rest.span_s = front.head_s + later_s, max(front.span_s - later_s, 0.0)
     rest.sequence, rest.length, rest.count = (
         front.sequence + length,
         front.length - length,
         front.count - count,
     )
-    front.span_s, front.length, front.count, front.is_front = (count - 1) * gap_s, length, count, True
+    front.span_s = (count - 1) * gap_s + (pauses - (not rest.bunch_gone)) * pause_s
+    front.length, front.count, front.is_front = length, count, True
     if front.sender:
         rest.ahead, front.behind = number, rest_number
         fluid.trains[rest.behind].ahead = rest_number
@@ -136,7 +156,7 @@ def _park(fluid: Fluid, number: int) -> None:
 
 
 @inline_kernel
-def _bits(train: Train) -> float:
+def train_bits(train: Train) -> float:
     return float(8 * train.length * train.is_data + HEADER_BITS * train.count)
 
 
@@ -148,6 +168,8 @@ def first_packet_bits(fluid: Fluid, train: Train) -> float:
 @inline_kernel
 def _grain(fluid: Fluid, train: Train, queue: Queue) -> int:
     """The packets that a full queue takes or drops together: one, unless it and the window are large."""
+    if fluid.heuristics.grain * queue.places < 2:
+        return 1
     window = fluid.endpoints[train.sender ^ (not train.is_data)].cwnd * fluid.segments_per_byte
     grain = fluid.heuristics.grain * min(queue.places, window)
     # Packets that come far apart meet different queues.
@@ -161,8 +183,13 @@ def _make_fit(fluid: Fluid, number: int, queue: Queue, free: float) -> bool:
     train, spared = fluid.trains[number], queue.spared_packets - queue.packets
     grain = _grain(fluid, train, queue)
     count = min(max(int(fluid.heuristics.train_places * free), grain), train.count)
-    # A run may overfill the queue. A shorter one, such as a retransmission, must not pay for that.
-    has_place = free + max(grain - count, 0) > 0
+    # A run may overfill the queue. Its sender's shorter ones, such as retransmissions, must not pay for that.
+    excused = (grain - count) * (queue.overfilled_by == train.sender)
+    # Nor are packets dropped for those that have their places and have yet to come.
+    unarrived = int(unarrived_work_s(queue, train.head_s) / (fluid.packet_bits * queue.s_per_bit))
+    has_place = free + max(excused, unarrived) > 0
+    if 0 < free < count:
+        queue.overfilled_by = train.sender
     is_lost = train.is_doomed or spared < 1
     is_next_lost = not is_lost and spared < count and has_place
     if is_lost or is_next_lost:
@@ -171,7 +198,7 @@ def _make_fit(fluid: Fluid, number: int, queue: Queue, free: float) -> bool:
             draw_spared(fluid, queue, count * is_next_lost)
     if count < train.count:
         # The loss stays with this train. Left to the next packet to come, it would favour lone ones.
-        _split(fluid, number, count).is_doomed = is_next_lost
+        split(fluid, number, count).is_doomed = is_next_lost
     if has_place and not is_lost:
         return True
     queue.dropped_packets += count
@@ -180,13 +207,14 @@ def _make_fit(fluid: Fluid, number: int, queue: Queue, free: float) -> bool:
 
 
 @inline_kernel
-def _free_places(fluid: Fluid, link: int, needed: float, now_s: float) -> float:
-    """Exact if there are fewer than `needed`."""
+def _free_places(fluid: Fluid, link: int, count: int, now_s: float) -> float:
+    """Exact if there are too few for `count` packets to enter in one piece."""
     queue = fluid.queues[link]
     if queue.busy_s > now_s and queue.latest_count:
         list_latest(fluid, queue)
     free = queue.places - queue.held - max(queue.busy_s - now_s, 0.0) * queue.stream_pps
-    if (needed <= free) & (queue.held <= _UNCOUNTED_PACKETS) & (not queue.is_flooded):
+    is_ample = count <= fluid.heuristics.train_places * free
+    if is_ample & (queue.held <= _UNCOUNTED_PACKETS) & (not queue.is_flooded):
         return free
     held = packets_held(fluid, queue, now_s)
     return free_beside_streams(fluid, link, held, now_s) if queue.stream_load else queue.places - held
@@ -207,7 +235,7 @@ def move(fluid: Fluid, number: int, now_s: float) -> None:
         train.head_s,
         train.span_s,
         train.count + 0,
-        _bits(train),
+        train_bits(train),
     )
     first_bits, is_doomed = first_packet_bits(fluid, train), train.is_doomed
     end, latest_s = stop if hop <= stop < train.end else train.end + 0, now_s + lane.slack_s
@@ -228,15 +256,15 @@ def move(fluid: Fluid, number: int, now_s: float) -> None:
             occupy(queue, count, bits, now_s)
             hop += 1
             continue
-        needed = count / heuristics.train_places
-        free = _free_places(fluid, link, needed, now_s)
-        if needed > free and head_s > now_s:
+        free = _free_places(fluid, link, count, now_s)
+        is_tight = count > heuristics.train_places * free
+        if is_tight and head_s > now_s:
             break
-        if (needed > free) | (queue.packets + count > queue.spared_packets) | is_doomed:
+        if is_tight | (queue.packets + count > queue.spared_packets) | is_doomed:
             train.hop, train.head_s, train.span_s = hop, head_s, span_s
             if not _make_fit(fluid, number, queue, free):
                 return
-            span_s, count, bits = train.span_s, train.count + 0, _bits(train)
+            span_s, count, bits = train.span_s, train.count + 0, train_bits(train)
         wait_s = wait_for_turn_s(queue, head_s, span_s, bits * queue.s_per_bit)
         queue.delayed_s = now_s if wait_s > lane.slack_s else queue.delayed_s
         tail_wait_s = max(wait_s + (bits - first_bits) * queue.s_per_bit - span_s, 0.0)
@@ -245,7 +273,7 @@ def move(fluid: Fluid, number: int, now_s: float) -> None:
         head_s, span_s = head_s + wait_s - gained_s, span_s + tail_wait_s - wait_s
         train.transit_s += gained_s
         queue.waiting_packet_seconds += count * (wait_s + tail_wait_s) / 2
-        occupy(queue, count, bits, max(queue.busy_s, now_s))
+        occupy(queue, count, bits, now_s)
         if queue.has_background:
             shut_streams_out(queue, free - count, now_s)
             if queue.is_standing:
