@@ -176,7 +176,11 @@ def test_long_trains_keep_a_fast_link_full():
     links += [link(f"s{n}", "l", "4Gbps", 0.001 * (n + 1), queue=10_000) for n in range(8)]
     source = scenario(links, [flow(f"s{n}", "r", start=0.01 * n) for n in range(8)], 15)
     source["traffic"].append(_transfers(0.1, "500kB", 15, "s*", ["r"]))
-    fluid, packet = (run_scenario(model, source).summary["goodput"] for model in ("tcp", "packet"))
+    # The packet engine's own goodput varies by a fifth from seed to seed.
+    fluid, packet = (
+        np.mean([run_scenario(model, source | {"seed": seed}).summary["goodput"] for seed in (1, 2, 3)])
+        for model in ("tcp", "packet")
+    )
     assert fluid == approx(packet, rel=0.1)
 
 
