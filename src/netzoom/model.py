@@ -20,6 +20,7 @@ from netzoom.workload.build import build_workload
 from netzoom.workload.classes import Classes
 from netzoom.workload.expansion import Workload
 from netzoom.workload.flows import SCENARIO_CONGESTION, Flows
+from netzoom.workload.parts import in_parts
 from netzoom.workload.protocols import TCP
 
 if TYPE_CHECKING:
@@ -94,6 +95,11 @@ class Model:
         arrives = self.routes.ever_arrives()
         return arrives[self.route] & (arrives[self.return_route] | (self.return_route == NO_ROUTE))
 
+    @property
+    def routed_wholes(self) -> NDArray[np.bool_]:
+        """`routed`, with one value for all the parts of a split flow."""
+        return self.workload.parts.summed(self.routed) if self.workload.parts else self.routed
+
     def routes_of(self, flows: Flows) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
         """`route` and `return_route` for the model's flows followed by those added during a run."""
         if not len(added := np.arange(len(self.flows), len(flows))):
@@ -124,15 +130,23 @@ def build_model(scenario: Scenario) -> Model:
     flows = workload.flows
     numbers = np.arange(len(flows))
     tcp = np.flatnonzero(flows.protocol == TCP)
+    divided = np.concatenate(
+        [numbers[:0], *(numbers[rows] for rows in workload.divisible if scenario.routing.ecmp)]
+    )
+    whole = np.delete(numbers, divided) if len(divided) else slice(None)
     # One call, so that a node that both sends and receives needs one shortest-path tree.
     found = router.find(
-        np.concatenate([flows.src, flows.dst[tcp]]),
-        np.concatenate([flows.dst, flows.src[tcp]]),
-        np.concatenate([numbers, tcp]),
+        np.concatenate([flows.src[whole], flows.dst[tcp]]),
+        np.concatenate([flows.dst[whole], flows.src[tcp]]),
+        np.concatenate([numbers[whole], tcp]),
     )
-    return_route = np.full(len(flows), NO_ROUTE, np.int32)
-    return_route[tcp] = found[len(flows) :]
-    model = Model(scenario, topology, router, workload, found[: len(flows)], return_route, domains)
+    route, return_route = np.full((2, len(flows)), NO_ROUTE, np.int32)
+    route[whole], return_route[tcp] = np.split(found, [len(flows) - len(divided)])
+    if len(divided):
+        split = router.split(flows.src[divided], flows.dst[divided], divided)
+        workload.flows, route, workload.parts = in_parts(flows, route, divided, split)
+        return_route = return_route[workload.parts.whole] if workload.parts else return_route
+    model = Model(scenario, topology, router, workload, route, return_route, domains)
     _check_jitter(model)
     _report_unrouted(model)
     return model
@@ -153,10 +167,11 @@ def _check_jitter(model: Model) -> None:
 
 
 def _report_unrouted(model: Model) -> None:
-    if (unrouted := np.flatnonzero(~model.routed)).size:
+    if (unrouted := np.flatnonzero(~model.routed_wholes)).size:
         flows, names, first = model.flows, model.topology.names, int(unrouted[0])
         note(
-            f"No route for {len(unrouted):,} of {len(flows):,} flows, first for flow {flows.ids[first]!r} "
+            f"No route for {len(unrouted):,} of {len(model.routed_wholes):,} flows, "
+            f"first for flow {flows.ids[first]!r} "
             f"between {names[int(flows.src[first])]!r} and {names[int(flows.dst[first])]!r}; "
             "they have the status no_route."
         )

@@ -112,19 +112,42 @@ def link_ends(topology: Topology) -> pl.DataFrame:
     )
 
 
+def _offered_bytes(counters: LinkCounters, packet_bytes: int | None) -> NDArray[np.float64]:
+    """Engines count the packets offered. Where sizes differ, those dropped are taken to be average."""
+    offered, dropped = counters.offered_packets, counters.dropped_packets
+    if offered is None or dropped is None:
+        return counters.sent_bytes
+    if packet_bytes:
+        return offered * packet_bytes
+    is_known = (offered > dropped) & (counters.sent_bytes > 0)
+    estimate = counters.sent_bytes * offered / np.where(is_known, offered - dropped, np.nan)
+    return np.where(dropped > 0, estimate, counters.sent_bytes)
+
+
 def link_table(
-    topology: Topology, timeline: LinkTimeline, counters: LinkCounters, to_s: float, from_s: float = 0.0
+    topology: Topology,
+    timeline: LinkTimeline,
+    counters: LinkCounters,
+    packet_bytes: int | None,
+    to_s: float,
+    from_s: float = 0.0,
 ) -> pl.DataFrame:
     """`counters` are those between the two times. A link that changes has its mean bandwidth and delay."""
     bandwidth_bps, delay_s = (
         timeline.means(topology, column, np.array([from_s, to_s]))[0]
         for column in ("bandwidth_bps", "delay_s")
     )
+    capacity_bytes = bandwidth_bps * (to_s - from_s) / 8
+    offered_bytes = _offered_bytes(counters, packet_bytes)
+    unbounded = np.where(offered_bytes == 0, np.inf, np.nan)
     return link_ends(topology).with_columns(
         **_link_rates(counters, bandwidth_bps, to_s - from_s),
         **_link_totals(counters),
         bandwidth=_column(bandwidth_bps, pl.Float64),
         delay=_column(delay_s, pl.Float64),
+        offered_load=_column(
+            offered_bytes / np.where(capacity_bytes > 0, capacity_bytes, unbounded), pl.Float64
+        ),
     )
 
 

@@ -1,9 +1,10 @@
 """Finds routes for the pairs in use."""
 
 import math
+from collections.abc import Sequence
 from functools import cached_property
 from itertools import accumulate, chain
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -12,15 +13,17 @@ from numpy.typing import NDArray
 from netzoom.compiled import Records
 from netzoom.routing.arcs import ArcGraph, link_metric, link_weights
 from netzoom.routing.convergence import convergence_report
-from netzoom.routing.forwarding import Forwarding
+from netzoom.routing.forwarding import Forwarding, Views
 from netzoom.routing.link_steps import build_timeline
 from netzoom.routing.link_timeline import LinkTimeline, Outage
 from netzoom.routing.pairs import PairNumbers
 from netzoom.routing.routes import Routes
 from netzoom.routing.schedule import Costs, Schedule
 from netzoom.routing.shortest import ShortestPaths
+from netzoom.routing.splitting import LEAST_SHARE, Splitting
 from netzoom.scenario.schema import Scenario
 from netzoom.support.errors import SettingError, note
+from netzoom.support.memory import require_memory
 from netzoom.support.seeds import stream_key
 from netzoom.topology.graph import Topology
 
@@ -31,6 +34,15 @@ if TYPE_CHECKING:
 ECMP_BUCKETS = 4096
 """Flows are dealt into this many buckets, and a pair has one route a bucket."""
 _LINKS_OF_KEPT_SEARCHES = 4_000_000
+_PEAK_BYTES_PER_PART = 1000
+
+
+class Split(NamedTuple):
+    """Parts of pairs' traffic, in the order of the pairs."""
+
+    pair: NDArray[np.int64]
+    share: NDArray[np.float64]
+    route: NDArray[np.int32]
 
 
 class Router:
@@ -69,6 +81,37 @@ class Router:
             )
             self._found_singly[key] = route
         return route
+
+    def split(self, src: NDArray[np.int32], dst: NDArray[np.int32], flow: NDArray[np.int64]) -> Split:
+        """As `find`, for traffic that each router divides evenly among its equal next hops."""
+        leaves_as = self.topology.asn[src] != self.topology.asn[dst]
+        abroad, rows = np.flatnonzero(leaves_as), np.flatnonzero(~leaves_as)
+        found = [Split(abroad, np.ones(len(abroad)), self.find(src[abroad], dst[abroad], flow[abroad]))]
+        if len(abroad):
+            note(
+                "ECMP splits demands and aggregates only within an AS; each one between ASes takes one path."
+            )
+        rows, part_count = rows[np.argsort(dst[rows], kind="stable")], 0
+        for pairs in np.split(rows, np.flatnonzero(np.diff(dst[rows])) + 1) if len(rows) else ():
+            found.append(self._split_towards(int(dst[pairs[0]]), src[pairs], pairs))
+            part_count += len(found[-1].pair)
+            what, remedy = f"routing.ecmp: over {part_count:,} equal paths", "use fewer pairs, or turn it off"
+            require_memory(part_count * _PEAK_BYTES_PER_PART, what, remedy)
+        pair, share, route = map(np.concatenate, zip(*found))
+        order = np.argsort(pair, kind="stable")
+        return Split(pair[order], share[order], route[order])
+
+    def _split_towards(self, dst: int, src: NDArray[np.int32], pairs: NDArray[np.int64]) -> Split:
+        splitting = Splitting(self.topology, self.shortest, self._views, dst)
+        of_pairs = [splitting.parts(node) for node in src.tolist()]
+        if not splitting.is_even:
+            note(
+                f"ECMP splits no flow finer than 1/{1 / LEAST_SHARE:,.0f}; such parts each go on by one path."
+            )
+        shares, paths, until_s = zip(*chain(*of_pairs))
+        first = self._append([*chain(*paths)], [*chain(*until_s)])
+        route = np.cumsum([first, *map(len, paths)], dtype=np.int32)[:-1]
+        return Split(pairs.repeat([*map(len, of_pairs)]), np.array(shares), route)
 
     def bucket(self, flow: int) -> int:
         return int(flow) % self._bucket_count
@@ -119,10 +162,13 @@ class Router:
         return Ospf(self.settings, self.topology, self.shortest().graph, self.schedule)
 
     @cached_property
-    def _forwarding(self) -> Forwarding:
+    def _views(self) -> Views:
         states = [change.at_s for change in self.schedule.changes], self.schedule.states
-        views = self._ospf.views if self._ospf else lambda _: states
-        return Forwarding(self.topology, self.shortest, views, self.schedule, self.interdomain)
+        return self._ospf.views if self._ospf else lambda _: states
+
+    @cached_property
+    def _forwarding(self) -> Forwarding:
+        return Forwarding(self.topology, self.shortest, self._views, self.schedule, self.interdomain)
 
     def _between_ases(self, scenario: Scenario) -> "Interdomain | None":
         asn, settings = self.topology.asn, self.settings
@@ -164,6 +210,9 @@ class Router:
             paths, until_s = [self.shortest().path(src, dst, bucket)], [math.inf]
         else:
             paths, until_s = self._forwarding.timeline(src, dst, bucket)
+        return self._append(paths, until_s)
+
+    def _append(self, paths: Sequence[Sequence[int]], until_s: list[float]) -> int:
         distinct = dict.fromkeys(map(tuple, paths))  # a link that flaps brings the same few back
         start_of = dict(zip(distinct, [0, *accumulate(map(len, distinct))]))
         starts = np.array([start_of[tuple(path)] for path in paths])

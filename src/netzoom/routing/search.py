@@ -1,7 +1,7 @@
 """Dijkstra's algorithm in two forms that agree: a tree from one root, and two searches that meet.
 
-Weights are positive whole numbers. Between paths of equal weight the sum of `_tie` decides, which makes the
-shortest path unique, whichever end a search starts from.
+Weights are positive whole numbers. Between paths of equal weight the sum of `tie_breaker` decides, so the
+shortest path is unique, whichever end a search starts from.
 """
 
 import numpy as np
@@ -79,7 +79,7 @@ class Search(Bundle):
 
 
 @inline_kernel
-def _tie(a: int, b: int) -> int:
+def tie_breaker(a: int, b: int) -> int:
     """Favours fewer hops, then settles the matter by a hash that is the same in both directions."""
     return (1 << 41) + (mix(min(a, b), max(a, b)) & 0xFFFFFFFF)
 
@@ -157,7 +157,7 @@ def _grow(search: Search, tip: int) -> bool:
             label, further = labels[arc.node], distance + arc.weight
             is_nearer = label.stamp != stamp or further < label.distance
             if (is_nearer or further == label.distance) and not down[arc.link]:
-                tie = labels[node].tie + _tie(node, arc.node)
+                tie = labels[node].tie + tie_breaker(node, arc.node)
                 if is_nearer or tie < label.tie:
                     _set(label, stamp, further, tie, node, arc.link)
                 if is_nearer:
@@ -225,7 +225,7 @@ def _look_across(search: Search, side: Side, other: Side, node: int, is_forward:
             continue
         distance, tie = (
             here.distance + arc.weight + there.distance,
-            here.tie + _tie(node, arc.node) + there.tie,
+            here.tie + tie_breaker(node, arc.node) + there.tie,
         )
         if distance < search.best_distance or (distance == search.best_distance and tie < search.best_tie):
             search.best_distance, search.best_tie, search.best_link = distance, tie, arc.link
@@ -242,7 +242,7 @@ def _advance(search: Search, side: Side, other: Side, is_forward: bool) -> None:
     side.work += 1
     _queue_arc(side, node, position + 1)
     arc = side.graph.arcs[position]
-    label, tie = side.labels[arc.node], side.labels[node].tie + _tie(node, arc.node)
+    label, tie = side.labels[arc.node], side.labels[node].tie + tie_breaker(node, arc.node)
     is_new = label.stamp != side.stamp
     if (is_new or (distance == label.distance and tie < label.tie)) and not search.down[arc.link]:
         _set(label, side.stamp, distance, tie, node, arc.link)

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from netzoom.compiled import zeros
-from netzoom.compiled.heap import Entry, Heap
+from netzoom.compiled.heap import FAR, Entry, Heap
 from netzoom.routing.arcs import ArcGraph
 from netzoom.routing.paths import ARRIVED, Paths
 from netzoom.routing.search import (
@@ -29,6 +29,8 @@ Method = Callable[[Search], None]
 View = frozenset[int]
 """The links that a router believes to be down."""
 ALL_UP: View = frozenset()
+NextHops = Callable[[int], tuple[int, ...]]
+"""For a node, the links that start its shortest paths to some destination."""
 
 _SMALL_AREA = 2000
 """Up to this many routers a tree is so cheap that the second method is not worth compiling."""
@@ -75,6 +77,30 @@ class ShortestPaths:
         query[0] = (gateway[dst], gateway[src], uplink[src], last_link, bucket, False)
         return _answer(self._search, answer_by_meeting if self._may_meet else answer_by_trees, query).tolist()
 
+    def next_hops(self, dst: int, view: View) -> NextHops:
+        self._look_through(view)
+        uplink, gateway, _ = self._scalars
+        query = np.zeros(1, Query.dtype)
+        query[0] = (gateway[dst], self.graph.node_count, NONE, NONE, 0, False)
+        _answer(self._search, answer_by_trees, query)  # no arc leads to that tip, so the whole tree grows
+        tree, outward = self._search.backward, self.graph.outward
+        distance = np.where(tree.labels["stamp"] == tree.stamp, tree.labels["distance"], FAR)
+        arcs, first = outward.arcs, outward.first.data
+        is_next = distance[arcs["node"]] + arcs["weight"] == distance[:-1].repeat(np.diff(outward.first))
+        is_next &= ~self._search.down[arcs["link"]] & (distance[arcs["node"]] < FAR)
+        next_link = np.where(is_next, arcs["link"], NONE).data
+
+        def of(node: int) -> tuple[int, ...]:
+            if uplink[dst] in view or uplink[node] in view or distance[gateway[node]] == FAR:
+                return ()
+            if uplink[node] != NONE:
+                return (uplink[node],)
+            if node == gateway[dst]:
+                return (uplink[dst] ^ 1,)
+            return tuple(link for link in next_link[first[node] : first[node + 1]] if link != NONE)
+
+        return of
+
     @cached_property
     def _scalars(self) -> tuple[Any, Any, NDArray[Any]]:
         return self.graph.uplink.data, self.graph.gateway.data, np.zeros(1, Query.dtype)
@@ -97,7 +123,7 @@ class ShortestPaths:
             return Side(
                 graph=adjacency,
                 heap=Heap(entries=zeros(graph.arc_count + 3, Entry)),
-                labels=zeros(graph.node_count, Label),
+                labels=zeros(graph.node_count + 1, Label),
                 reached=zeros(graph.node_count, np.uint8),
                 origin=NONE,
             )

@@ -16,6 +16,7 @@ from netzoom.results.differences import errors, transfer_errors
 from netzoom.results.result import Result
 from netzoom.results.tables import STATUSES
 from netzoom.runs.budget import run_within
+from netzoom.runs.joining import apportioned
 from netzoom.runs.pieces import Piece, Stratum, strata
 from netzoom.runs.replay import Replay
 from netzoom.runs.sampling import PieceRun, run_pieces
@@ -144,14 +145,15 @@ def _check(scenario: Scenario, result: Result, budget: float) -> dict[str, Any] 
     with muted_notes():
         model = build_model(scenario.model_copy(update={"hybrid": None}))
         whole = replace(model, scenario=model.scenario.model_copy(update={"results": warm_up}))
+        as_run, result = result, apportioned(result, model.workload.parts)
         replay = Replay.of(model, result)
         if replay.hops.sum() > budget:
             every, runs, spent = _sample(scenario, replay, result, budget)
         elif (packet := run_within(budget, whole, replay.hops, replay.peak_hops_per_s)).summary["partial"]:
             every = strata(replay, 0) if replay.hops.any() else []
-            runs, spent = [_prefix(model, every, packet)], [packet]
+            runs, spent = [_prefix(model, every, apportioned(packet, model.workload.parts))], [packet]
         else:
-            return _of_whole(result, packet, [packet])
+            return _of_whole(as_run, packet, [packet])
     if not runs:
         note(f"--check has nothing to do: no piece of this run fits into {budget:,.0f} packet hops.")
         return None

@@ -1,6 +1,7 @@
 """The table `flow_series`, gathered as a run goes."""
 
 import math
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -25,7 +26,7 @@ def chosen_flows(model: Model) -> NDArray[np.int64]:
     if (count := len(wanted) * interval_count(model.scenario.duration, _interval_s(model))) > _MAX_ROWS:
         remedy = "name fewer, or lengthen results.interval"
         raise SettingError("results.flows", f"these make {count:,} rows, over {_MAX_ROWS:,}; {remedy}")
-    rows = ids.is_in(wanted).arg_true()
+    rows = ids.is_in(wanted).arg_true().reverse()  # of a split flow's rows, the first counts
     row_of = dict(zip(ids.gather(rows), rows))
     for name in wanted:
         if name not in row_of:
@@ -37,6 +38,11 @@ def chosen_flows(model: Model) -> NDArray[np.int64]:
 class FlowSeries:
     def __init__(self, engine: Engine) -> None:
         self._engine, self._rows = engine, chosen_flows(engine.model)
+        self._parts, self._column = self._rows, np.arange(len(self._rows))
+        if parts := engine.model.workload.parts:
+            self._parts = np.flatnonzero(np.isin(parts.whole, self._rows))
+            order = np.argsort(self._rows)
+            self._column = order[np.searchsorted(self._rows[order], parts.whole[self._parts])]
         self._times_s = iter(sample_times_s(engine.model.scenario.duration, _interval_s(engine.model)))
         self.next_sample_s = next(self._times_s)
         self._sampled_s, self._delivered = [0.0], [np.zeros(len(self._rows))]
@@ -44,14 +50,17 @@ class FlowSeries:
     def sample(self) -> None:
         """Call when the engine has reached `next_sample_s`."""
         self._sampled_s.append(self._engine.now_s)
-        self._delivered.append(self._engine.delivered_bytes(self._rows))
+        self._delivered.append(self._delivered_bytes())
         self.next_sample_s = next(self._times_s, math.inf)
+
+    def _delivered_bytes(self) -> NDArray[Any]:
+        return np.bincount(self._column, self._engine.delivered_bytes(self._parts))
 
     def table(self) -> pl.DataFrame:
         """With the interval under way as far as it has got."""
         engine, times_s, delivered = self._engine, self._sampled_s, self._delivered
         if engine.now_s > times_s[-1]:
-            times_s, delivered = [*times_s, engine.now_s], [*delivered, engine.delivered_bytes(self._rows)]
+            times_s, delivered = [*times_s, engine.now_s], [*delivered, self._delivered_bytes()]
         throughput_bps = 8 * np.diff(delivered, axis=0) / np.diff(times_s)[:, None]
         return pl.DataFrame(
             {

@@ -19,6 +19,7 @@ from netzoom.runs.answers.columns import answers
 from netzoom.runs.catalogue import engine_class
 from netzoom.runs.feature_check import check_support
 from netzoom.runs.flow_series import FlowSeries, chosen_flows
+from netzoom.runs.joining import joined, joined_answers
 from netzoom.runs.link_series import LinkSeries, interval_count
 from netzoom.runs.losses import Losses
 from netzoom.runs.warm_up import WarmUp
@@ -147,17 +148,22 @@ class Simulation:
         model, topology = engine.model, engine.model.topology
         measured, now_s = engine.measure(), engine.now_s
         all_flows, counters = self.flows(), engine.link_counters()
-        links = link_table(topology, model.link_timeline, counters, now_s)
+        packet_bytes = all_flows.common_packet_bytes()
+        links = link_table(topology, model.link_timeline, counters, packet_bytes, now_s)
         losses = Losses(model, all_flows, measured, links, now_s)
         found = answers(engine, all_flows, measured, links, losses.spells)
         counted, from_s, warmup = measured, 0.0, {}
         if self._warm_up:
             from_s, counters, counted = self._warm_up.left_out_of(counters, measured)
-            links = link_table(topology, model.link_timeline, counters, now_s, from_s)
+            links = link_table(topology, model.link_timeline, counters, packet_bytes, now_s, from_s)
             losses, warmup = Losses(model, all_flows, counted, links, now_s), {"warmup": self._warm_up.end_s}
         # Before the table of flows, so that the two do not take their memory at once.
         loss_figures = losses.figures()
-        flows = flow_table(all_flows, topology, measured, found, model.routed, now_s)
+        if parts := model.workload.parts:
+            all_flows = all_flows.take(parts.first_rows(len(all_flows)))
+            found = joined_answers(found, measured, parts)
+            measured, counted = joined(measured, parts), joined(counted, parts)
+        flows = flow_table(all_flows, topology, measured, found, model.routed_wholes, now_s)
         routing_summary, routing_tables = model.router.report()
         services, service_tables = driver.report() if driver else ({}, {})
         services |= {name: measure(flows) for name, measure in model.workload.measures.items()}

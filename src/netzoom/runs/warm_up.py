@@ -12,7 +12,7 @@ from netzoom.engines.base import Engine
 from netzoom.results.measurements import ClassCounters, LinkCounters, Measurements
 from netzoom.support.picoseconds import PS_PER_S
 
-_TOTALS = (
+FLOW_TOTALS = (
     *("bytes_delivered", "packets_sent", "packets_sent_back"),
     *("packets_lost", "retransmissions", "timeouts"),
 )
@@ -51,7 +51,7 @@ class _Totals:
 
     def __init__(self, engine: Engine) -> None:
         self._counters, measured = engine.link_counters(), engine.measure()
-        self._flows = {name: copy.copy(getattr(measured, name)) for name in (*_TOTALS, "mean_delay_s")}
+        self._flows = {name: copy.copy(getattr(measured, name)) for name in (*FLOW_TOTALS, "mean_delay_s")}
         self._drops, self._classes = measured.tables.get("drops"), copy.deepcopy(measured.link_classes)
 
     def links_since(self, counters: LinkCounters) -> LinkCounters:
@@ -62,7 +62,7 @@ class _Totals:
         count, earlier = len(measured.start_s), self._flows
         changes: dict[str, Any] = {
             name: getattr(measured, name) - _padded(earlier[name], count)
-            for name in _TOTALS
+            for name in FLOW_TOTALS
             if earlier[name] is not None
         }
         if earlier["mean_delay_s"] is not None:  # a stream's packets are all of one size

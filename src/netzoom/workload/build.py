@@ -48,6 +48,7 @@ def build_workload(scenario: Scenario, topology: Topology, router: Router) -> Wo
     parts: list[Flows] = []
     applications, first = [], 0
     measures: dict[str, Callable[[pl.DataFrame], dict[str, Any]]] = {}
+    divisible: list[range] = []
     indices: dict[str, int] = {}
     scaled_loads: dict[str, dict[str, float]] = {}
     intact_router = functools.cache(lambda: _intact_router(scenario, router))
@@ -68,9 +69,11 @@ def build_workload(scenario: Scenario, topology: Topology, router: Router) -> Wo
                 )
         if len(part.flows):
             parts.append(part.flows)
+        if spec.kind in ("demands", "aggregate"):
+            divisible.append(range(first, first + len(part.flows)))
         scaled_loads |= part.scaled_loads
         applications += part.applications
         for name, measure in part.measures.items():
             measures[name] = functools.partial(_on_own_rows, measure, first, len(part.flows))
         first += len(part.flows)
-    return Workload(Flows.concatenate(parts), applications, measures, scaled_loads)
+    return Workload(Flows.concatenate(parts), applications, measures, scaled_loads, divisible)

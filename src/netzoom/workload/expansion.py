@@ -15,6 +15,7 @@ from netzoom.support.memory import require_memory
 from netzoom.support.seeds import random_generator
 from netzoom.topology.graph import Topology
 from netzoom.workload.flows import SCENARIO_CONGESTION, Flows
+from netzoom.workload.parts import Parts
 
 _PEAK_BYTES_PER_FLOW = 300
 
@@ -28,6 +29,10 @@ class Workload:
     """By name of the traffic entry: its own figures, from its rows of the result's `flows`."""
     scaled_loads: dict[str, dict[str, float]] = field(default_factory=dict)
     """By name of each traffic entry that has a `load`: its `total_rate`, and any `arrival_rate`."""
+    divisible: list[range] = field(default_factory=list)
+    """The rows that stand for many users' traffic, which ECMP splits."""
+    parts: Parts | None = None
+    """Once it has."""
 
     @classmethod
     def of_application(cls, application: Any) -> "Workload":

@@ -28,6 +28,7 @@ _COLUMNS: dict[str, tuple[type, Any]] = {
     "congestion": (np.int8, SCENARIO_CONGESTION),
     "traffic_class": (np.int8, NO_CLASS),
     "wait_s": (np.float64, 0.0),
+    "phase": (np.float32, 0.0),
 }
 
 
@@ -63,6 +64,8 @@ class Flows:
     traffic_class: NDArray[np.int8]
     """The rank of the class that it names, or NO_CLASS."""
     wait_s: NDArray[np.float64]
+    phase: NDArray[np.float32]
+    """The share of its gap by which an evenly spaced flow starts late, so that parts of one take turns."""
     after: NDArray[np.int64] = field(default_factory=lambda: np.empty((0, 2), np.int64))
     profiles: RateProfiles = field(default_factory=RateProfiles)
 
@@ -112,6 +115,12 @@ class Flows:
         """Of each flow's full packets: TCP's payload, or a stream's size on the wire."""
         segment_bytes = np.where(self.rate_bps > 0, np.minimum(self.packet_bytes, mss), mss)
         return np.maximum(np.where(self.protocol == TCP, segment_bytes, self.packet_bytes), 1)
+
+    def common_packet_bytes(self) -> int | None:
+        """The size of all packets on the wire, if they have but one."""
+        if not len(self) or (self.protocol == TCP).any() or np.ptp(self.packet_bytes):
+            return None
+        return int(self.packet_bytes[0])
 
     def dependencies(self) -> Dependencies:
         """A fresh count for one run."""

@@ -1,4 +1,4 @@
-"""Traffic matrices: SNDlib's, and CSV with a row for each pair or with a row and a column for each node."""
+"""Traffic matrices: SNDlib's, REPETITA's, and CSV that is square or has a row for each pair."""
 
 import csv
 import re
@@ -19,7 +19,7 @@ from netzoom.files.text import read_text
 from netzoom.support.errors import InputError, note
 from netzoom.topology.graph import Topology
 from netzoom.topology.link_values import FIRST_END_WORDS, SECOND_END_WORDS
-from netzoom.topology.readers import sndlib_native, sndlib_xml
+from netzoom.topology.readers import repetita, sndlib_native, sndlib_xml
 
 RATE_OR_ZERO = replace(units.RATE, least=0)
 _COLUMNS = ("src", "dst", "rate")
@@ -162,6 +162,9 @@ def read_matrix(path: Path, topology: Topology) -> Matrix:
         (each for each in (sndlib_xml, sndlib_native) if each.recognises(text[:500_000])), None
     ):
         matrix = _from_sndlib(reader.read(text, path), path, topology)
+    elif repetita.recognises(text[:500_000]):
+        src, dst, value = repetita.read_demands(text, path, topology)
+        matrix = Matrix.of(src, dst, value, True, repetita.UNIT_BPS)
     elif find_header(text, _COLUMNS, (), _ALIASES):
         matrix = _from_list(text, path, topology)
     elif header := _square_header(text, topology):

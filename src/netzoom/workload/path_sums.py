@@ -39,7 +39,9 @@ def finished_distance(flows: Flows, results: pl.DataFrame, context: Context) -> 
     return distance_figures(context.router.routes, route, payload_bytes, context.topology)
 
 
-def busiest_link_load(src: Any, dst: Any, rate_bps: Any, context: Context, back_share: float = 0) -> float:
+def busiest_link_load(
+    src: Any, dst: Any, rate_bps: Any, context: Context, back_share: float = 0, divisible: bool = False
+) -> float:
     """The greatest share of any link's bandwidth that these rates take, with `back_share` flowing back.
 
     Events are left out, or a failure would shrink the very traffic that it is to be tried against.
@@ -48,7 +50,11 @@ def busiest_link_load(src: Any, dst: Any, rate_bps: Any, context: Context, back_
         src, dst = np.concatenate([src, dst]), np.concatenate([dst, src])
         rate_bps = np.concatenate([rate_bps, rate_bps * back_share])
     router = context.intact_router()
-    route = router.find(src, dst, np.arange(len(src)))
+    if divisible and router.settings.ecmp:
+        pair, share, route = router.split(src, dst, np.arange(len(src)))
+        rate_bps = rate_bps[pair] * share
+    else:
+        route = router.find(src, dst, np.arange(len(src)))
     offered_bps = np.zeros(context.topology.link_count)
     paths = router.routes.paths(route)
     # Hop by hop. Another order would round the sum differently, and move every arrival of a saved scenario.

@@ -17,7 +17,7 @@ from netzoom.routing.link_timeline import LinkTimeline
 from netzoom.routing.routes import Routes
 from netzoom.support.memory import require_memory
 from netzoom.support.picoseconds import NEVER, PS_PER_S, all_to_ps
-from netzoom.workload.protocols import TCP, UNLIMITED
+from netzoom.workload.protocols import POISSON, TCP, UNLIMITED
 
 
 @dataclass(eq=False)
@@ -112,6 +112,8 @@ def _flow_records(model: Model) -> Records[state.Flow]:
     records["packet_bytes"] = flows.packet_bytes
     paced = flows.rate_bps > 0
     records["gap_ps"][paced] = 8.0 * PS_PER_S * flows.packet_bytes[paced] / flows.rate_bps[paced]
+    late = np.flatnonzero((flows.phase > 0) & (flows.protocol != POISSON))
+    records["carry_ps"][late] = records["gap_ps"][late] * flows.phase[late]
     records["step"] = flows.profiles.step_range(flows.profile)[0]
     records["protocol"] = flows.protocol
     records["congestion"] = np.minimum(model.congestion, EXTERNAL)

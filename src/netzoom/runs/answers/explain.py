@@ -150,6 +150,11 @@ def _summary(result: Result, row: int, model: Model | None, story: Story | None)
 
 
 def _check_listed(model: Model, saved: dict[str, Any], row: int) -> None:
+    if parts := model.workload.parts:
+        if row >= parts.flow_count:
+            raise _NoRerunError("a service's flow cannot be followed among flows that ECMP splits")
+        if (count := np.count_nonzero(parts.whole == row)) > 1:
+            raise _NoRerunError(f"ECMP splits it into {count:,} parts, which have no one path or story")
     if row < len(flows := model.flows):
         names = model.topology.names
         listed = {"id": flows.ids[row], "src": names[int(flows.src[row])], "dst": names[int(flows.dst[row])]}

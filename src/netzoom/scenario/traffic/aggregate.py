@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from netzoom.scenario.section import InputFile, PacketSize, Period, PythonObject, Rate
-from netzoom.scenario.traffic.common import Between, Count, Varying, exactly_one
+from netzoom.scenario.traffic.common import Between, Count, Scale, Varying, exactly_one
 from netzoom.support.errors import SettingError
 
 _SESSION_KEYS = ("sessions", "rate", "hold", "interval", "matrix")
@@ -26,7 +26,9 @@ class Aggregate(Varying, Between):
     count: Count | None = None
     """This many aggregates between random pairs; the default is one for every pair."""
     matrix: InputFile | None = None
-    """An SNDlib matrix, or CSV: one aggregate for each pair, with that mean rate."""
+    """SNDlib, REPETITA or CSV: one aggregate for each pair, with that mean rate."""
+    scale: Scale | None = None
+    """Multiplies the matrix."""
     rate: Rate | None = None
     """Of each constant aggregate, or of each session."""
     sessions: Annotated[float, Field(gt=0, le=1e12)] | None = None
@@ -63,6 +65,8 @@ class Aggregate(Varying, Between):
                 raise SettingError(
                     key, "cannot be given with matrix, which lists the pairs; remove one of them"
                 )
+        if self.scale and not self.matrix:
+            raise SettingError("scale", "multiplies a matrix; give one, or remove this key")
         if self.pairs == "gravity" and self.count is None:
             raise SettingError("count", "missing; gravity weights say how likely a pair is to be drawn")
         return self

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from netzoom.files import units
-from netzoom.scenario.section import NodeName, Period, Probability, Section, Time, measured
+from netzoom.scenario.section import NOT_BOOL, NodeName, Period, Probability, Section, Time, measured
 from netzoom.scenario.traffic.base import Traffic
 from netzoom.support.errors import SettingError
 
@@ -32,6 +32,7 @@ Nodes = Annotated[
 ]
 """Names, which may hold * and ?, or a number of endpoints to draw at random."""
 Load = Annotated[float, measured(_LOAD)]
+Scale = Annotated[float, Field(ge=1e-9, le=1e9), NOT_BOOL]
 ArrivalRate = Annotated[float, measured(_ARRIVAL_RATE)]
 Count = Annotated[int, measured(_COUNT)]
 Exponent = Annotated[float, Field(ge=0, le=10)]

@@ -5,7 +5,7 @@ from typing import Literal, Self
 from pydantic import model_validator
 
 from netzoom.scenario.section import InputFile, PacketSize, Rate
-from netzoom.scenario.traffic.common import Load, Timed, exactly_one
+from netzoom.scenario.traffic.common import Load, Scale, Timed, exactly_one
 
 
 class Demands(Timed):
@@ -13,13 +13,15 @@ class Demands(Timed):
 
     kind: Literal["demands"] = "demands"
     file: InputFile | None = None
-    """An SNDlib matrix, or CSV. The default is the matrix of the topology's SNDlib or topohub network."""
+    """SNDlib, REPETITA or CSV. The default is the matrix of the topology's SNDlib or topohub network."""
     unit: Rate | None = None
     """The rate that a demand of 1 stands for. The default is the matrix's own unit, else 1 Mbps."""
     total: Rate | None = None
     """Scale the demands so that they add up to this."""
     load: Load | None = None
     """Scale the demands so that they offer the busiest link this share of its bandwidth."""
+    scale: Scale = 1.0
+    """Then multiply every demand by this."""
     protocol: Literal["poisson", "udp", "tcp"] = "poisson"
     packet_size: PacketSize = 1000
 

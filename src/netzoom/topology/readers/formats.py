@@ -16,6 +16,7 @@ from netzoom.topology.readers import (
     graphml,
     inet,
     links_csv,
+    repetita,
     rocketfuel_cch,
     rocketfuel_intra,
     simgrid,
@@ -30,6 +31,7 @@ _READERS = {
     "SimGrid platform": simgrid,
     "GraphML": graphml,
     "SNDlib XML": sndlib_xml,
+    "REPETITA": repetita,
     "links.csv": links_csv,
     "SNDlib native": sndlib_native,
     "BRITE": brite,
@@ -43,7 +45,7 @@ _READERS = {
 }
 _KNOWN_FORMATS = (
     "an edge list under a header such as a,b or source,target, GraphML, GML, CAIDA (a|b|-1), BRITE, "
-    "Rocketfuel, SNDlib, Inet or DML"
+    "Rocketfuel, SNDlib, REPETITA, Inet or DML"
 )
 
 

@@ -134,6 +134,8 @@ def expand(spec: Aggregate, context: Context) -> Workload:
     src, dst, mean_bps = (
         _from_matrix(spec.matrix, context.topology) if spec.matrix else (*_pairs(spec, context), None)
     )
+    if mean_bps is not None and spec.scale:
+        mean_bps = mean_bps * spec.scale
     activity = Activity.of(spec, context)
     if not len(activity.factor):
         return Workload(Flows.concatenate([]))

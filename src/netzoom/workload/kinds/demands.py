@@ -36,7 +36,7 @@ def expand(spec: Demands, context: Context) -> Workload:
     if not matrix.is_bare.all():
         value, unit_bps = matrix.rates_bps(unit_bps), 1
     if spec.load:
-        unit_bps = spec.load / busiest_link_load(src, dst, value, context)
+        unit_bps = spec.load / busiest_link_load(src, dst, value, context, divisible=True)
     elif spec.total:
         unit_bps = spec.total / value.sum()
     flows = Flows.of(
@@ -46,7 +46,7 @@ def expand(spec: Demands, context: Context) -> Workload:
         protocol=PROTOCOLS.index(spec.protocol),
         start_s=spec.start,
         stop_s=spec.stop or np.inf,
-        rate_bps=value * unit_bps,
+        rate_bps=value * unit_bps * spec.scale,
         packet_bytes=spec.packet_size,
     )
     return Workload(flows, scaled_loads=context.scaled_load(spec.load, total_rate=flows.rate_bps.sum()))
