@@ -328,3 +328,14 @@ def test_the_summary_gives_slowdown_by_size():
     ]
     assert [c["mean"] for c in classes] == pytest.approx([slowdowns[:2].mean(), *slowdowns[2:]])
     assert result.summary["limited_by"] == {"slow_start": 3, "link": 1}
+
+
+def test_slow_start_is_inferred_to_double_under_linux_in_spite_of_delayed_acks():
+    flows = [{"size": 100_000 * number, "start": number} for number in range(1, 16)]
+    scenario = chain([FAR | {"bandwidth": "20Mbps", "queue": 9999}], flows)
+    limits = [
+        netzoom.run(scenario, "analytic", overrides=keys).flows["limited_by"].to_list()
+        for keys in ({"tcp.stack": "linux", "tcp.congestion": "newreno"}, {"tcp.congestion": "newreno"})
+    ]
+    assert limits[0] == limits[1]
+    assert len(set(limits[0])) > 1

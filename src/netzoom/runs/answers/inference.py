@@ -11,7 +11,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from netzoom.compiled import Bundle, Column, Float, Int, Part, Record, cold_kernel, kernel, zeros
-from netzoom.formulas.tcp import INITIAL_RTO_S, MTU_BITS
+from netzoom.formulas.tcp import MTU_BITS
 from netzoom.model import Model
 from netzoom.results.evidence import (
     BY_APPLICATION,
@@ -51,6 +51,7 @@ class _Inference(Bundle):
     growth = Float()
     """Of the window, in a round of slow start."""
     min_rto_s = Float()
+    initial_rto_s = Float()
     counts_timeouts = Int()
     # By flow
     rate_bps = Column(np.float64)
@@ -137,7 +138,7 @@ def _timeouts_s(state: _Inference, flow: int, segments: float, loss: float, late
     timer_s = max(state.min_rto_s, 2 * rtt_s)
     count = state.timeouts[flow] if state.counts_timeouts else math.nan
     # One of them may have been the handshake's.
-    counted_s = min(count * timer_s + INITIAL_RTO_S, late_s) if count > 0 else 0.0
+    counted_s = min(count * timer_s + state.initial_rto_s, late_s) if count > 0 else 0.0
     if count == 0 or not loss or late_s < timer_s:
         return counted_s
     # Padhye et al.: what a segment costs in timeouts, and in rounds at a window that loss holds down.
@@ -257,8 +258,9 @@ def infer(
         profile_steps=flows.profiles.steps(),
         initial_window=tcp.initial_window,
         receive_window=max(tcp.receive_window // tcp.mss, 1),
-        growth=1.5 if tcp.delayed_ack else 2,
+        growth=1.5 if tcp.nearest_rfc().delayed_ack else 2,
         min_rto_s=tcp.min_rto,
+        initial_rto_s=tcp.initial_rto,
         counts_timeouts=counts_timeouts,
         rate_bps=flows.rate_bps,
         first_step=flows.profiles.step_range(flows.profile)[0],
