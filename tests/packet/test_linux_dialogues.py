@@ -7,7 +7,7 @@ import pytest
 
 from netzoom.engines.tcp.connection import bytes_in_network
 from netzoom.engines.tcp.ranges import BEYOND
-from tests.packet.toy_hosts import CLIENT, MSS, SERVER, Dialogue, losing
+from tests.packet.toy_hosts import CLIENT, MS, MSS, SERVER, Dialogue, losing
 
 
 def linux(segments, delayed_ack=False, **options):
@@ -108,6 +108,12 @@ class TestUndo:
     def test_a_real_loss_is_not_undone(self):
         assert linux(10, loses=losing(0)).run().client["ssthresh"] == 5 * MSS
 
+    def test_a_repair_from_the_last_recovery_does_not_undo_the_next(self):
+        first, second = losing(0, times=2), losing(24)
+        dialogue = linux(60, initial_window=20, loses=lambda s: first(s) or second(s)).run()
+        assert dialogue.resent() == [(200, 0), (300, 0), (300, 24)]
+        assert dialogue.client["ssthresh"] == 5 * MSS
+
     def test_a_timeout_in_a_spike_of_delay_resends_one_segment(self):
         def stalls(s):
             return max(50, 1000 - s.ms) if s.side == CLIENT and s.ms >= 200 else 50
@@ -115,6 +121,19 @@ class TestUndo:
         dialogue = linux(60, delays=stalls).run()
         assert ([number for _, number in dialogue.resent()], dialogue.client["timeouts"]) == ([10], 1)
         assert dialogue.client["ssthresh"] == BEYOND
+
+    def test_an_undone_timeout_shows_controllers_no_round_trip_that_is_too_short(self):
+        dialogue, rtts_ms = linux(10, delays=lambda s: 460 if s.length and s.ms < 600 else 50), []
+        receive = dialogue.receive
+
+        def watch(side, header, length):
+            receive(side, header, length)
+            if side == CLIENT:
+                rtts_ms.append((dialogue.now_ps - header["echo_ps"]) / MS)
+
+        dialogue.receive = watch
+        assert (dialogue.run().client["timeouts"], dialogue.client["ssthresh"]) == (1, BEYOND)
+        assert min(rtts_ms) == pytest.approx(100)
 
 
 class TestTimeouts:
@@ -148,6 +167,9 @@ class TestAcknowledgements:
         steps = np.diff([0, *(s.ack // MSS for s in acks(dialogue))])
         assert set(steps[:16]) == {1}
         assert set(steps[-50:-1]) == {2}
+
+    def test_a_window_of_one_segment_opens_again_at_once(self):
+        assert linux(100, delayed_ack=True, receive_window=MSS).run().data()[-1] == (100 * 100, 99)
 
     def test_a_short_segment_is_answered_at_once(self):
         dialogue = Dialogue(400 * MSS + 1, stack="linux", receive_window=20 * MSS).run()

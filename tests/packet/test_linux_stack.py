@@ -99,3 +99,26 @@ def test_marks_keep_the_queue_short_without_any_loss(congestion):
     assert bottleneck["packets_dropped"] == 0
     assert bottleneck["mean_queue"] < 40
     assert bottleneck["utilization"] > 0.9
+
+
+def rack(flows, **tcp):
+    """Each flow has a host of its own, and all send to one more through a switch."""
+    hosts = [f"h{number}" for number in range(len(flows))]
+    links = [{"a": a, "b": "s", "bandwidth": "10Gbps", "delay": "10us", "queue": 1000} for a in (*hosts, "b")]
+    rows = [{"id": host, "src": host, "dst": "b"} | flow for host, flow in zip(hosts, flows)]
+    return path([], duration=1, **tcp) | {
+        "topology": {"links": links},
+        "traffic": [{"kind": "trace", "flows": rows}],
+    }
+
+
+def test_dctcp_keeps_the_link_busy_in_an_incast():
+    keys = {"topology.ecn": True, "aqm.mark_threshold": 20}
+    done = netzoom.run(rack([{"size": 1000 * 1460}] * 40, congestion="dctcp"), overrides=keys).flows
+    assert done["finish"].max() == pytest.approx(40 * 1000 * 1500 * 8 / 10e9, rel=0.01)
+
+
+@pytest.mark.parametrize("min_rto", ["1ms", "5ms", "30ms"])
+def test_a_delayed_ack_comes_before_a_short_timeout(min_rto):
+    flows = [{"size": (500 + number) * 1460, "start": 0.1 * number} for number in range(4)]
+    assert netzoom.run(rack(flows, min_rto=min_rto)).flows["retransmissions"].sum() == 0

@@ -153,9 +153,12 @@ def forget_all(tcp: Tcp, rack: Rack, now_ps: int) -> None:
 
 @kernel
 def unmark_losses(tcp: Tcp, conn: Connection, rack: Rack) -> None:
-    """Take what is marked and not yet resent to be in flight again, as one transmission."""
+    """Take what is marked and not yet resent to be in flight again, as one transmission.
+
+    Its time is later than that of its segments, so like a retransmission it gives no round-trip time.
+    """
     if conn.resent < conn.lost:
         conn.resend_bytes -= unsacked_bytes(tcp, conn, conn.resent, conn.lost)
-        place = new_transmission(tcp.linux, conn.resent, conn.lost - conn.resent, rack.marked_sent_ps, False)
+        place = new_transmission(tcp.linux, conn.resent, conn.lost - conn.resent, rack.marked_sent_ps, True)
         prepend(tcp.linux, rack.in_flight, place)
         conn.lost = conn.resent

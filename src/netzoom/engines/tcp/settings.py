@@ -8,6 +8,19 @@ from netzoom.formulas.tcp import ACK_DELAY_S, LINUX_LINEAR_SYN_TIMEOUTS, LINUX_M
 from netzoom.scenario.tcp import TcpSection
 from netzoom.support.picoseconds import to_ps
 
+_LINUX_TICK_S = 0.001
+
+
+def _ack_delay_s(settings: TcpSection) -> float:
+    if not settings.delayed_ack:
+        return 0.0
+    if settings.stack == "rfc":
+        return ACK_DELAY_S
+    if settings.receive_window < 2 * settings.mss:
+        return 0.0  # each segment shuts the window, and reading it calls for an update
+    # A timeout that is set low must not expire while the ACK is being held.
+    return min(ACK_DELAY_S, max(settings.min_rto - _LINUX_TICK_S, settings.min_rto / 2))
+
 
 def new_tcp(settings: TcpSection) -> Tcp:
     tcp = Tcp(
@@ -15,7 +28,7 @@ def new_tcp(settings: TcpSection) -> Tcp:
         initial_window_bytes=settings.initial_window * settings.mss,
         receive_window_bytes=settings.receive_window,
         uses_sack=settings.sack,
-        ack_delay_ps=to_ps(ACK_DELAY_S) if settings.delayed_ack else 0,
+        ack_delay_ps=to_ps(_ack_delay_s(settings)),
         min_rto_ps=to_ps(settings.min_rto),
         max_rto_ps=to_ps(MAX_RTO_S),
         initial_rto_ps=to_ps(settings.initial_rto),

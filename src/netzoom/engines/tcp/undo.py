@@ -17,7 +17,10 @@ NO_FRTO, RESENT_FIRST, SENDING_NEW_DATA = range(3)
 def remember(conn: Connection, undo: Undo) -> None:
     """Call as a recovery begins, before the controller cuts the window."""
     undo.prior_cwnd, undo.prior_ssthresh, undo.from_sequence = conn.cwnd, conn.ssthresh, conn.snd_una
-    undo.began_ps, undo.resent_bytes, undo.awaits_first_ack = conn.last_sent_ps + 1, 0, True
+    undo.resent_bytes, undo.awaits_first_ack = 0, True
+    # If the last recovery has resent the first hole already, an echo of that is no sign of the original.
+    if conn.resent <= max(conn.snd_una, undo.forgiven_until):
+        undo.began_ps = conn.last_sent_ps + 1
 
 
 @inline_kernel

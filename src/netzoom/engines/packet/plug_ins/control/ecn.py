@@ -1,7 +1,7 @@
 """Explicit Congestion Notification at the ends: classic (RFC 3168, 6.1) and DCTCP (RFC 8257, 3)."""
 
 from netzoom.compiled import cold_kernel, kernel
-from netzoom.engines.packet.plug_ins.control.state import DCTCP, Slot
+from netzoom.engines.packet.plug_ins.control.state import DCTCP, LINUX_RENO, Slot
 from netzoom.engines.tcp.congestion import reduce_window_for_mark, set_reduced_window
 from netzoom.engines.tcp.connection import (
     ACKED,
@@ -67,7 +67,9 @@ def _take_echo(tcp: Tcp, conn: Connection, slot: Slot, is_echo: bool, acked_byte
     if not is_echo or conn.snd_una <= slot.reduced_until or conn.recovery != NOT_RECOVERING:
         return False
     if slot.traits & DCTCP:
-        set_reduced_window(tcp, conn, max(conn.cwnd * (1 - slot.alpha / 2), tcp.mss))
+        # With less than two segments, Linux would wait for the delayed ACK of one that is in flight.
+        least_bytes = 2 * tcp.mss if slot.traits & LINUX_RENO else tcp.mss
+        set_reduced_window(tcp, conn, max(conn.cwnd * (1 - slot.alpha / 2), least_bytes))
     else:
         if conn.cwnd <= tcp.mss:
             # The window can fall no further, so wait for a timer that backs off (RFC 9438, 4.6).
