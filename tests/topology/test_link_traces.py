@@ -56,6 +56,29 @@ def test_a_silence_and_a_failure_that_overlap_are_one_outage(tmp_path):
     assert model.router.outages.tolist() == [(0, 2, 5), (1, 1, 5)]
 
 
+def test_a_trace_gives_loss_and_says_what_it_replaces(tmp_path):
+    with collected_notes() as notes:
+        model = model_of(tmp_path, "time,loss,reverse_loss\n0,0.1,\n2,1%,0.5\n", {"loss": 0.3})
+    assert steps(model, 0, "loss") == [(0, 0.1), (2, 0.01)] and steps(model, 1, "loss")[-1] == (2, 0.5)
+    assert "link.0.loss has no effect, as link.0.trace gives that from the start." in notes
+
+
+@pytest.mark.parametrize(
+    ("entries", "event", "expected"),
+    [
+        ([{"jitter": "1ms"}, {"jitter": "2ms"}], {}, "link.1.jitter has no effect, as link.2.jitter gives"),
+        ([{"reverse_jitter": "1ms"}, {"link": AB[::-1], "jitter": "2ms"}], {}, "link.1.reverse_jitter has"),
+        ([], {"bandwidth": 0}, "event.0.bandwidth has no effect, as the link's Mahimahi trace replaces"),
+    ],
+)
+def test_a_value_that_another_overrules_gets_a_note(tmp_path, entries, event, expected):
+    (trace := tmp_path / "deliveries").write_text("2\n")
+    links = [{"link": AB} | entry for entry in ({"trace": trace}, *entries)]
+    events = [{"at": 0.05, "link": AB, "delay": "9ms"} | event]
+    result = netzoom.run({"duration": 0.1, "topology": LINE, "link": links, "event": events})
+    assert any(note.startswith(expected) for note in result.summary["notes"])
+
+
 def test_a_delivery_at_time_zero_ends_the_period(tmp_path):
     model = model_of(tmp_path, "0\n1\n3\n", duration="4ms")
     assert steps(model, 0, "bandwidth_bps") == [

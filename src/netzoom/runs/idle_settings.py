@@ -10,6 +10,7 @@ from netzoom.scenario.schema import Scenario
 from netzoom.scenario.section import Section
 from netzoom.scenario.tcp import CONGESTION_CONTROLS
 from netzoom.support.errors import note
+from netzoom.topology import impairments
 from netzoom.topology.graph import DISCIPLINES, FIFO, WEIGHTED, Topology
 from netzoom.workload.flows import SCENARIO_CONGESTION
 from netzoom.workload.protocols import TCP
@@ -77,6 +78,33 @@ def _replaced_values(scenario: Scenario) -> _Idle:
                         f"{earlier} from {' to '.join(map(repr, way))}",
                         f"{place} replaces it at once; one event with reverse_{name} sets each direction",
                     )
+
+
+def _replaced_impairments(scenario: Scenario) -> _Idle:
+    latest: dict[tuple[tuple[str, ...], str], tuple[str, Any]] = {}
+    for index, change in enumerate(scenario.link):
+        for key in (*impairments.DEFAULTS, "reverse_jitter"):
+            if (value := getattr(change, key)) is not None:
+                name, place = key.removeprefix("reverse_"), f"link.{index}.{key}"
+                slot = (change.link if key == name else change.link[::-1], name)
+                earlier, earlier_value = latest.get(slot, (place, value))
+                latest[slot] = place, value
+                if earlier_value != value:
+                    yield earlier, f"{place} gives that direction another value"
+
+
+def _overruled_by_deliveries(model: Model) -> _Idle:
+    topology = model.topology
+    delivering = [
+        link for link, trace in topology.traces.items() if trace.is_deliveries and len(trace.at_s) > 1
+    ]
+    for index, event in enumerate(model.scenario.event if delivering else ()):
+        for key, ways in (("bandwidth", (0, 1)), ("reverse_bandwidth", (1,))):
+            if event.link and getattr(event, key) is not None:
+                there = topology.links_between(event.link, f"event.{index}.link")
+                links = [there ^ way for way in ways[: 1 if event.reverse_bandwidth is not None else None]]
+                if np.isin(links, delivering).any():
+                    yield f"event.{index}.{key}", "the link's Mahimahi trace replaces it at its next change"
 
 
 def _impairments(model: Model) -> _Idle:
@@ -228,6 +256,8 @@ def note_idle_settings(model: Model, engine: str, workers: int) -> None:
     _note_all(
         _network(scenario),
         _replaced_values(scenario),
+        _replaced_impairments(scenario),
+        _overruled_by_deliveries(model),
         _impairments(model),
         _queues(model),
         _classes(model),

@@ -23,7 +23,7 @@ def note_bare_number(place: object, key: str, value: float, count: int = 1) -> N
 
 def note_bare_cells(table: Table, key: str, values: NDArray[np.float64]) -> None:
     unlikely = is_unlikely(key, values)
-    if unlikely.any() and (rows := np.flatnonzero(unlikely & table.is_bare(key))).size:
+    if np.any(unlikely) and (rows := np.flatnonzero(unlikely & table.is_bare(key))).size:
         note_bare_number(table.place(rows[0], key), key, values[rows[0]], len(rows))
 
 

@@ -45,11 +45,12 @@ def attach_traces(topology: Topology, scenario: Scenario) -> None:
         link: trace for link, trace in topology.traces.items() if trace.values and len(trace.at_s)
     }
     for link, trace in topology.traces.items():
-        for column in _AVERAGED:
-            if column in trace.values and trace.at_s[0] == 0 and trace.values[column][0] >= 0:
-                getattr(topology, column)[link] = trace.values[column][0]
-                if column in stated[link] and link in keys:
-                    note(f"{stated[link][column]} has no effect, as {keys[link]} gives that from the start.")
+        at_start = [name for name, values in trace.values.items() if trace.at_s[0] == 0 and values[0] >= 0]
+        for column in set(at_start).intersection(_AVERAGED):
+            getattr(topology, column)[link] = trace.values[column][0]
+        if link in keys:
+            for key in dict.fromkeys(stated[link][name] for name in at_start if name in stated[link]):
+                note(f"{key} has no effect, as {keys[link]} gives that from the start.")
 
 
 def average_traces(topology: Topology, duration_s: float) -> None:
