@@ -76,6 +76,15 @@ def test_classes_leave_out_the_warm_up_too(engine):
     assert link["utilization"] == pytest.approx(0.4, abs=0.002) and link["mean_wait"] < 0.001
 
 
+def test_a_classs_wait_after_the_warm_up_is_of_the_packets_sent_then():
+    """The rate halves during the warm-up. From then on a packet waits for 100 others, of 1.6 ms each."""
+    flood, link = STREAM | {"rate": "20Mbps", "stop": 99}, NARROW | {"scheduler": "priority", "queue": 100}
+    keys = {"event": [{"at": 3, "link": ["a", "b"], "bandwidth": "5Mbps"}], "results": {"warmup": 3.5}}
+    flows = [flood, {"size": 1, "class": "voice"}]
+    result = netzoom.run(chain([link], flows, "4s", traffic_class=[{"name": "voice"}], **keys))
+    assert result.tables["link_classes"]["mean_wait"].item() == pytest.approx(0.16, abs=0.0004)
+
+
 def test_a_check_of_the_whole_run_has_the_same_warm_up():
     scenario = netzoom.load_scenario(chain([NARROW], FLOOD_THEN_CALM, "5s", results={"warmup": 3}))
     errors = spot_check(scenario, netzoom.run(scenario, "fluid"))["errors"]

@@ -19,6 +19,7 @@ from netzoom.plots.layout import node_places
 from netzoom.studies.report import report
 from netzoom.studies.sweep import sweep
 from tests.helpers import write_scenario
+from tests.runs.test_answers import NARROW, STREAM, chain
 
 MARKUP, MATHS = "<script>alert(1)</script>", "_$\\x$&東京"
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
@@ -86,6 +87,13 @@ def test_a_browser_draws_the_map(run_page, tmp_path):
     assert "<script" not in dom
     pixels = imread(tmp_path / "page.png")
     assert (pixels[..., 0] - pixels[..., 2] > 0.4).sum() > 500, "the warm colours of loaded links"
+
+
+def test_classes_have_their_table(tmp_path):
+    flows = [STREAM | {"class": "voice"}]
+    result = netzoom.run(chain([NARROW], flows, "1s", traffic_class=[{"name": "voice"}]))
+    report(result, tmp_path / "run.html")
+    assert re.search(r"Traffic classes.*>voice<.*10\.8 ms", (tmp_path / "run.html").read_text(), re.DOTALL)
 
 
 def test_a_comparison(scenario, result, tmp_path):

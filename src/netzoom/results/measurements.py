@@ -32,7 +32,9 @@ class ClassCounters:
     link: NDArray[np.integer]
     rank: NDArray[np.integer]
     totals: LinkCounters
-    mean_wait_s: NDArray[np.float64]
+    waited_s: NDArray[np.float64]
+    waited_packets: NDArray[np.float64]
+    """Those whose waits are summed in `waited_s`."""
 
 
 @dataclass(eq=False)

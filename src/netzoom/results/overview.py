@@ -53,7 +53,7 @@ def run_overview(summary: dict[str, Any], links: "pl.DataFrame") -> Iterator[Blo
     for name, figures in summary["services"].items():
         yield f"{name}: {_show_figures(figures)}"
     if classes := summary.get("classes"):
-        yield _classes(classes)
+        yield class_table(classes)
     if classes := summary.get("slowdown_by_size"):
         yield slowdown_table(classes)
     yield from _busiest_links(links)
@@ -104,7 +104,7 @@ def _loss(summary: dict[str, Any]) -> Iterator[str]:
         yield f"Cut off: {count:,} of {summary['flows']:,} flows had no working path, for {mean} on average"
 
 
-def _classes(classes: dict[str, Any]) -> Table:
+def class_table(classes: dict[str, Any]) -> Table:
     rows = [
         (
             name,

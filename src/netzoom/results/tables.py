@@ -156,12 +156,13 @@ def link_class_table(
 ) -> pl.DataFrame:
     """`links` is the result's table. A class that offered a link nothing has no row."""
     totals, own = counters.totals, links[counters.link]
+    packets = np.where(counters.waited_packets > 0, counters.waited_packets, np.nan)
     return (
         own.select(link=_column(counters.link, pl.Int64), src="src", dst="dst")
         .with_columns(
             _words(names, counters.rank).alias("class"),
             **_link_rates(totals, own["bandwidth"].to_numpy(), elapsed_s),
-            mean_wait=_column(counters.mean_wait_s, pl.Float64),
+            mean_wait=_column(counters.waited_s / packets, pl.Float64),
             **_link_totals(totals),
         )
         .filter(pl.col("packets_offered") > 0)

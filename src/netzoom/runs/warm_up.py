@@ -37,13 +37,12 @@ def _counters_since(counters: LinkCounters, earlier: LinkCounters) -> LinkCounte
 
 
 def _classes_since(classes: ClassCounters, earlier: ClassCounters) -> ClassCounters:
-    def accepted(totals: Any) -> NDArray[np.float64]:
-        return totals.offered_packets - totals.dropped_packets
-
-    totals = _counters_since(classes.totals, earlier.totals)
-    now_s, then_s = (np.nan_to_num(c.mean_wait_s) * accepted(c.totals) for c in (classes, earlier))
-    packets = np.where(accepted(totals) > 0, accepted(totals), np.nan)
-    return replace(classes, totals=totals, mean_wait_s=np.maximum(now_s - then_s, 0) / packets)
+    return replace(
+        classes,
+        totals=_counters_since(classes.totals, earlier.totals),
+        waited_s=classes.waited_s - earlier.waited_s,
+        waited_packets=classes.waited_packets - earlier.waited_packets,
+    )
 
 
 class _Totals:

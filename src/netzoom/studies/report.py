@@ -14,7 +14,7 @@ from netzoom.plots.runs import Results, busiest_links, by_name
 from netzoom.plots.style import formatter
 from netzoom.results.comparison import COMPARISON, Comparison, load_comparison
 from netzoom.results.folder import SUMMARY
-from netzoom.results.overview import slowdown_table
+from netzoom.results.overview import class_table, slowdown_table
 from netzoom.results.result import Result, load_result
 from netzoom.results.sweep import Sweep, flattened, headline_metrics, metrics_of, overview_rows
 from netzoom.studies import page
@@ -172,6 +172,11 @@ def _limit_cards(summary: dict[str, Any]) -> Iterator[str]:
         yield page.card("What held flows back", page.table(("Limited by", "flows", "share"), rows), by_size)
 
 
+def _class_cards(summary: dict[str, Any]) -> Iterator[str]:
+    if classes := summary.get("classes"):
+        yield page.card("Traffic classes", page.table(*class_table(classes)))
+
+
 def _run_page(result: Result) -> str:
     summary, metrics = result.summary, metrics_of(result)
     shown = {
@@ -191,6 +196,7 @@ def _run_page(result: Result) -> str:
         load,
         *_flow_cards(result),
         *_limit_cards(summary),
+        *_class_cards(summary),
         *network,
         page.card("All figures", figures, wide=True),
         _settings(summary["settings"]),

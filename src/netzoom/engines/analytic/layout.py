@@ -98,7 +98,10 @@ class Layout:
 
     def by_class(self, counters: LinkCounters) -> ClassCounters:
         sent, offered, dropped, waiting_s = (values[self._link_count :] for values in vars(counters).values())
-        mean_wait_s = waiting_s / np.where(offered > dropped, offered - dropped, np.nan)
         return ClassCounters(
-            self.link, self.rank, LinkCounters(sent, offered, dropped, waiting_s), mean_wait_s
+            self.link,
+            self.rank,
+            LinkCounters(sent, offered, dropped, waiting_s),
+            waiting_s,
+            offered - dropped,
         )

@@ -53,4 +53,4 @@ class Holders:
             np.array([*own, *self._waiting(now_ps)[:, self._link_count :]])
         )
         totals = LinkCounters(np.maximum(sent_bytes, 0), offered, offered - sent - waiting, waiting_s)
-        return ClassCounters(link, rank, totals, waited_ps / np.where(sent > 0, sent, np.nan) / PS_PER_S)
+        return ClassCounters(link, rank, totals, waited_ps / PS_PER_S, sent)
