@@ -38,6 +38,10 @@ def outage(down, up=None):
     return [{"at": at, "link": ["b", "c"], "state": s} for at, s in ((down, "down"), (up, "up")) if at]
 
 
+def silence(down, up):
+    return [{"at": at, "link": ["b", "c"], "bandwidth": rate} for at, rate in ((down, 0), (up, "10Mbps"))]
+
+
 # The scenario, and what its first flow should say. ... leaves the bottleneck open.
 CASES = {
     "alone on a narrow link": (through(NARROW, {"size": "5MB"}), "link", MIDDLE),
@@ -90,6 +94,7 @@ CASES = {
     ),
     "a stream on a lossy link": (through(NARROW | {"loss": 0.05}, STREAM), "loss", MIDDLE),
     "a stream that is cut off": (through(NARROW, STREAM, event=outage("1s")), "no_route", ...),
+    "a stream through a silence": (through(NARROW, STREAM, event=silence(1, 1.2)), "no_route", ...),
     "not started": (through(NARROW, {"size": 1, "start": 99}), None, None),
 }
 PACKET_CASES = CASES | {
@@ -108,7 +113,11 @@ PACKET_CASES = CASES | {
 }
 HALVES = {"domain": [{"name": "west", "nodes": ["a", "b"]}, {"name": "east", "nodes": ["c", "d"]}]}
 LINUX = {"tcp": {"stack": "linux"}}
-LOSSLESS = [case for case in CASES if not any(word in case for word in ("loss", "window", "short", "queue"))]
+LOSSLESS = [
+    case
+    for case in CASES
+    if not any(word in case for word in ("loss", "window", "short", "queue", "silence"))
+]
 RUNS = [
     *(("packet", LINUX, case) for case in PACKET_CASES if case != "a queue too short to keep the link busy"),
     *((engine, {}, case) for engine in ("fluid", "analytic", "auto") for case in CASES),
@@ -132,6 +141,15 @@ def test_a_flow_names_what_held_it_back(engine, keys, case):
     )
     assert flow["limited_by"] == limit
     assert link is ... or flow["bottleneck"] == link
+
+
+@pytest.mark.parametrize("engine", ["packet", "fluid", "analytic"])
+def test_a_silence_is_neither_a_round_trip_nor_time_spent_sending(engine):
+    """Only the last flow meets nothing, and so waits nowhere."""
+    flows = [{"size": "500kB"}, {"size": 1, "start": 3.7}, {"size": 1, "start": 19}]
+    found = netzoom.run(through(NARROW, *flows, event=silence(0.2, 4)), engine).flows
+    assert found["limited_by"].to_list() == ["timeouts", "timeouts", "slow_start"]
+    assert found["bottleneck"][2] is None
 
 
 def test_the_bottleneck_is_that_of_the_flows_own_time():

@@ -8,7 +8,7 @@ from typer.testing import CliRunner
 
 import netzoom
 from netzoom.cli.main import application
-from tests.runs.test_answers import CASES, FAR, LINUX, MIDDLE, NARROW, STREAM, chain, outage, through
+from tests.runs.test_answers import CASES, FAR, LINUX, MIDDLE, NARROW, STREAM, chain, outage, silence, through
 
 
 def story_of(scenario, flow="f0"):
@@ -60,6 +60,19 @@ def test_the_parts_add_up(case, keys):
     assert min(story["time"].values()) >= 0
     assert sum(story["time"].values()) == pytest.approx(story["duration"], rel=1e-4)
     assert sum(link["queueing"] for link in story["links"]) == pytest.approx(story["time"]["queueing"])
+
+
+def test_a_flow_queues_as_long_after_a_silence_as_after_a_failure():
+    flows = {"size": "1MB", "start": 1.1}, {"start": 2.05}
+    scenario = through(NARROW | {"queue": 200}, *flows, routing={"convergence": "instant"})
+    silent, failed = (story_of(scenario | {"event": dead(1, 2)})["time"] for dead in (silence, outage))
+    assert failed["queueing"] > 0.3 and silent == pytest.approx(failed, abs=0.01)
+
+
+def test_a_stream_that_stopped_has_started_even_if_its_scenario_is_gone():
+    result = netzoom.run(through(NARROW, STREAM))
+    result.summary["scenario"] = None
+    assert "It started at 0 s and delivered 1.25 MB." in netzoom.explain(result, "f0")._repr_html_()
 
 
 def test_a_streams_losses_are_those_of_its_row():

@@ -13,10 +13,11 @@ _LIMITS = {
     "slow_start": "the round trips of the handshake and slow start",
     "receive_window": "the receive window; raise tcp.receive_window",
     "application": "the rate at which its application sent",
-    "no_route": "having no route",
+    "no_route": "having no working path",
 }
 _SHOWN_PATHS = 8
 _LEAST_SHARE = 0.0005
+_LEAST_WAIT_S = 1e-9
 
 
 @dataclass(eq=False, repr=False)
@@ -41,11 +42,13 @@ def _outcome(story: dict[str, Any]) -> Iterator[str]:
     size = f" of {show_size(flow['size'])}" if flow["size"] is not None else ""
     ends = f"from {flow['src']} to {flow['dst']}"
     yield f"Flow {flow['id']}: {flow['protocol']}{size} {ends}, {story['engine']} engine"
-    if duration_s is None:
+    if duration_s is None and flow["status"] != "finished":
         yield "It never started."
         return
     rate = f" at {show_rate(8 * flow['bytes_delivered'] / duration_s)}" if duration_s else ""
-    if flow["finish"] is not None:
+    if duration_s is None:  # a stream does not save when it stopped
+        outcome = f"delivered {show_size(flow['bytes_delivered'])}"
+    elif flow["finish"] is not None:
         slowdown = f", {flow['slowdown']:.3g} times the least possible" if flow.get("slowdown") else ""
         outcome = f"finished in {show_time(duration_s)}{rate}{slowdown}"
     else:
@@ -92,9 +95,8 @@ def explanation_overview(story: dict[str, Any]) -> Iterator[Block]:
     yield from _paths(story["paths"])
     if story["time"]:
         yield _time_table(story)
-    if waits := [
-        (_place(link), show_time(link["mean_wait"])) for link in story["links"] if link["mean_wait"]
-    ]:
+    waited_at = [link for link in story["links"] if (link["mean_wait"] or 0) >= _LEAST_WAIT_S]
+    if waits := [(_place(link), show_time(link["mean_wait"])) for link in waited_at]:
         yield Table(("Where its packets waited", "mean wait"), waits)
     if story["losses"]:
         rows = [(_place(drop), drop["cause"], f"{drop['packets']:,}") for drop in story["losses"]]

@@ -1,11 +1,14 @@
 """`slowdown`, `limited_by` and `bottleneck`, for every engine."""
 
+from typing import Any
+
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from netzoom.compiled import Records
 from netzoom.engines.base import Engine
-from netzoom.results.evidence import NOWHERE
+from netzoom.results.evidence import NOWHERE, Evidence
 from netzoom.results.measurements import Answers, Measurements
 from netzoom.runs.answers.changing_links import remeasure
 from netzoom.runs.answers.inference import infer
@@ -29,6 +32,18 @@ def _cut_offs(spells: pl.DataFrame, lives: Lives) -> tuple[NDArray[np.float64], 
     return np.bincount(flow, until_s - from_s, len(is_cut_off)).astype(np.float64), is_cut_off
 
 
+def _blame_outages(
+    engine: Engine, evidence: Records[Evidence], packets_sent: NDArray[Any], rows: NDArray[np.int64]
+) -> None:
+    """These streams were cut off. What links lost of them beyond their random loss had no working path."""
+    model = engine.model
+    loss = model.link_timeline.means(model.topology, "loss", np.array([0, engine.now_s]))[0]
+    by_chance = packets_sent[rows] * loss[evidence["lost_at"][rows]]
+    in_outages = np.fmax(evidence["other_losses"][rows] - by_chance, 0)
+    evidence["other_losses"][rows] -= in_outages
+    evidence["unrouted"][rows] += in_outages
+
+
 def answers(
     engine: Engine, flows: Flows, measured: Measurements, links: pl.DataFrame, cut_off_spells: pl.DataFrame
 ) -> Answers:
@@ -43,6 +58,11 @@ def answers(
     limits, bottlenecks, is_open = np.zeros(len(flows), np.uint8), np.full(len(flows), NOWHERE), life_s > 0
     if measured.find_evidence:
         evidence, busy_s = measured.find_evidence(), links["utilization"].to_numpy() * now_s
+        streams = np.flatnonzero(
+            (cut_offs[0] > 0) & (lives.return_route < 0) & (evidence["other_losses"] > 0)
+        )
+        if len(streams) and measured.packets_sent is not None:
+            _blame_outages(engine, evidence, measured.packets_sent, streams)
         judge(lives, evidence, cut_offs[1], busy_s, limits, bottlenecks)
         is_open &= ~evidence["is_known"]
     # A flow that is a moment old may have sent nothing, which is not worth compiling for.

@@ -33,6 +33,7 @@ from netzoom.workload.profiles import RateStep, weighted_seconds
 _CLEAR_SHARE = 2 / 3
 """Figures for the whole run may not hold during one flow, so a link is named only if it has this share."""
 _MOST_LOAD = 0.99
+_ROUNDING_S = 1e-9
 
 
 class _Link(Record):
@@ -56,6 +57,7 @@ class _Inference(Bundle):
     # By flow
     rate_bps = Column(np.float64)
     first_step = Column(np.int64)
+    sent = Column(np.float64)
     lost = Column(np.float64)
     timeouts = Column(np.float64)
     cut_off_s = Column(np.float64)
@@ -137,6 +139,8 @@ def _timeouts_s(state: _Inference, flow: int, segments: float, loss: float, late
     rtt_s = state.lives.sticks[flow].round_trip_s
     timer_s = max(state.min_rto_s, 2 * rtt_s)
     count = state.timeouts[flow] if state.counts_timeouts else math.nan
+    if state.cut_off_s[flow] and not count > 0:  # only a timer ends the silence after an outage
+        count = 1.0
     # One of them may have been the handshake's.
     counted_s = min(count * timer_s + state.initial_rto_s, late_s) if count > 0 else 0.0
     if count == 0 or not loss or late_s < timer_s:
@@ -155,7 +159,8 @@ def _infer_transfer(state: _Inference, flow: int) -> tuple[int, int]:
     (start_s, window_s, link_s), writing_s = _alone(state, flow, segments), _writing_s(state, flow)
     # The last ACK's way back is not waited for.
     alone_s = max(start_s + window_s + link_s - stick.round_trip_s / 2, stick.least_s, writing_s)
-    late_s = max(stick.life_s - alone_s - state.cut_off_s[flow], 0.0)
+    late_s = stick.life_s - alone_s - state.cut_off_s[flow]
+    late_s = late_s if late_s > _ROUNDING_S else 0.0
     # The wait of a packet behind its own flight, and behind others.
     own_s = 0.0 if writing_s > link_s else min(stick.sending_s * (1 - 1 / segments), stick.round_trip_s) / 4
     others_s, has_lost = late_s * stick.round_trip_s / stick.life_s, state.lost[flow] >= 1
@@ -199,7 +204,11 @@ def _infer_stream(state: _Inference, flow: int) -> tuple[int, int]:
     life_s, has_lost = state.lives.sticks[flow].life_s, state.lost[flow] >= 1
     wait_s, overflow, random_loss, link = _survey(state, flow, has_lost, 1.0, 0.0)
     unrouted = state.cut_off_s[flow] / life_s
-    limit = stream_limit(overflow * has_lost, random_loss * has_lost, unrouted, wait_s / life_s)
+    own = 1.0 * has_lost
+    if unrouted and overflow + random_loss:  # the links' losses include the outage, and other flows' packets
+        rest = max(state.lost[flow] / max(state.sent[flow], 1.0) - unrouted, 0.0)
+        own *= min(rest / (overflow + random_loss), 1.0)
+    limit = stream_limit(overflow * own, random_loss * own, unrouted, wait_s / life_s)
     return limit, link if limit in (BY_LINK, BY_LOSS) else NOWHERE
 
 
@@ -264,6 +273,7 @@ def infer(
         counts_timeouts=counts_timeouts,
         rate_bps=flows.rate_bps,
         first_step=flows.profiles.step_range(flows.profile)[0],
+        sent=np.zeros(len(flows)) if measured.packets_sent is None else measured.packets_sent,
         lost=lost,
         timeouts=measured.timeouts if counts_timeouts else [],
         cut_off_s=cut_offs[0],
