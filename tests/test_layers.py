@@ -14,7 +14,7 @@ LAYERS = {
     "": [
         {"__main__"},
         {"cli"},
-        {"studies", "live"},
+        {"studies", "planning", "live"},
         {"plots", "runs"},
         {"engines"},
         {"partitioning"},

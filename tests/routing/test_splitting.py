@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 
 import netzoom
+from benchmarks.even_split import even_loads, without
 from netzoom.model import build_model
 from netzoom.routing.paths import LOOPED
 from netzoom.runs.check import spot_check
-from tests.routing.even_split import even_loads, random_network, without
+from tests.routing.matrices import random_network
 
 STREAM = {"kind": "aggregate", "sources": ["a"], "destinations": ["d"], "rate": "12Mbps", "protocol": "udp"}
 DIAMOND = {

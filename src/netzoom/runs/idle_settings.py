@@ -50,7 +50,7 @@ def _routing(scenario: Scenario, topology: Topology) -> _Idle:
 
 def _network(scenario: Scenario) -> _Idle:
     for index, change in enumerate(scenario.link):
-        if change.model_fields_set == {"link"}:
+        if change.model_fields_set <= {"link", "parallel"}:
             yield f"link.{index}", "it gives no new value"
     for index, event in enumerate(scenario.event):
         if event.at > scenario.duration:

@@ -68,6 +68,8 @@ class LinkChange(LinkValues):
     """New values for every link between two nodes: for both directions, unless a reverse_ key differs."""
 
     link: tuple[NodeName, NodeName]
+    parallel: Annotated[int, Field(ge=0), NOT_BOOL] | None = None
+    """Only this one of the links between them, counting from 0 in the topology's order."""
     trace: InputFile | None = None
     """The link's values over time: a table, or a delivery trace of Mahimahi."""
     reverse_trace: InputFile | None = None
@@ -87,6 +89,12 @@ class LinkChange(LinkValues):
 
     @model_validator(mode="after")
     def _keys_fit_together(self) -> Self:
+        if self.parallel is not None:
+            for key, value in self:
+                if value is not None and key not in ("link", "parallel", *LinkValues.model_fields):
+                    raise SettingError(
+                        key, "holds for all parallel links; give it in an entry without parallel"
+                    )
         if self.trace_period and not (self.trace or self.reverse_trace):
             raise SettingError("trace_period", "there is no trace to repeat; give trace or reverse_trace")
         if self.burst_length is None and (self.burst_loss, self.gap_loss) != (None, None):

@@ -15,10 +15,12 @@ from netzoom.plots.style import formatter
 from netzoom.results.comparison import COMPARISON, Comparison, load_comparison
 from netzoom.results.folder import SUMMARY
 from netzoom.results.overview import class_table, slowdown_table
+from netzoom.results.planning import FINDINGS
 from netzoom.results.result import Result, load_result
 from netzoom.results.sweep import Sweep, flattened, headline_metrics, metrics_of, overview_rows
 from netzoom.studies import page
 from netzoom.studies.folder import PLAN, load_sweep
+from netzoom.studies.planning_page import planning_page
 from netzoom.support.display import show_percent, show_time
 from netzoom.support.errors import InputError
 from netzoom.support.signals import signals_deferred
@@ -47,7 +49,9 @@ def report(
     _check_replaceable(target)
     subject = _subject(source)
     check_room_for_file(target)
-    if isinstance(subject, Sweep):
+    if isinstance(subject, Path):
+        text = planning_page(subject)
+    elif isinstance(subject, Sweep):
         text = _sweep_page(subject)
     elif len(subject) == 1:
         text = _run_page(*subject.values())
@@ -68,7 +72,7 @@ def _check_replaceable(file: Path) -> None:
         raise InputError(f"{file}: would be overwritten, and is not a netzoom report; choose another name")
 
 
-def _subject(source: Any) -> Sweep | dict[str, Result]:
+def _subject(source: Any) -> Path | Sweep | dict[str, Result]:
     if isinstance(source, Sweep):
         return source
     if isinstance(source, Comparison):
@@ -82,13 +86,15 @@ def _subject(source: Any) -> Sweep | dict[str, Result]:
     return {str(folder): load_result(folder) for folder in source}
 
 
-def _read_folder(folder: Path) -> Sweep | dict[str, Result]:
+def _read_folder(folder: Path) -> Path | Sweep | dict[str, Result]:
     if (folder / PLAN).exists():
         return load_sweep(folder)
     if (folder / SUMMARY).exists():
         return by_name(load_result(folder))
     if (folder / COMPARISON).exists():
         return load_comparison(folder).results
+    if (folder / FINDINGS).exists():
+        return folder / FINDINGS
     if inner := sorted(folder.glob(f"[!.]*/{SUMMARY}")):
         return {summary.parent.name: load_result(summary.parent) for summary in inner}
     raise InputError(f"{folder}: holds no results; give the folder that --out of run, compare or sweep wrote")

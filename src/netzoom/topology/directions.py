@@ -9,7 +9,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from netzoom.scenario.topology import LinkChange
-from netzoom.support.errors import note
+from netzoom.support.errors import SettingError, note
 from netzoom.topology.graph import LINK_COLUMNS, Topology
 from netzoom.topology.link_values import KEY_OF_COLUMN, REVERSE, given_columns
 
@@ -106,11 +106,29 @@ def with_clashing_rows_settled(topology: Topology, place: object) -> Topology:
 
 
 def apply_link_changes(topology: Topology, changes: Sequence[LinkChange]) -> None:
+    """Entries for one of several parallel links overrule those for all."""
+    for is_for_all in (True, False):
+        _apply(topology, {i: c for i, c in enumerate(changes) if (c.parallel is None) == is_for_all})
+
+
+def _links_of(topology: Topology, change: LinkChange, key: str) -> NDArray[np.int32]:
+    links = topology.links_between(change.link, f"{key}.link")
+    if change.parallel is None:
+        return links
+    if change.parallel >= len(links):
+        raise SettingError(
+            f"{key}.parallel",
+            f"{change.parallel} is too high, as only {len(links)} join these nodes; count from 0",
+        )
+    return links[[change.parallel]]
+
+
+def _apply(topology: Topology, changes: dict[int, LinkChange]) -> None:
     """A value serves the way back too, unless some entry gives that direction one of its own."""
     stated: dict[tuple[int, str], tuple[str, Any, NDArray[np.int32]]] = {}
     plain = []
-    for index, change in enumerate(changes):
-        there = topology.links_between(change.link, f"link.{index}.link")
+    for index, change in changes.items():
+        there = _links_of(topology, change, f"link.{index}")
         for prefix, links in (("", there), (REVERSE, there ^ 1)):
             for column, value in given_columns(change, prefix).items():
                 key, slot = f"link.{index}.{prefix}{KEY_OF_COLUMN[column]}", (int(links.min()), column)

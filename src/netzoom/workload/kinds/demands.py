@@ -49,4 +49,4 @@ def expand(spec: Demands, context: Context) -> Workload:
         rate_bps=value * unit_bps * spec.scale,
         packet_bytes=spec.packet_size,
     )
-    return Workload(flows, scaled_loads=context.scaled_load(spec.load, total_rate=flows.rate_bps.sum()))
+    return Workload(flows, scaled_loads=context.scaled_load(spec.load, total_rate=(value * unit_bps).sum()))
