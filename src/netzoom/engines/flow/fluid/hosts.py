@@ -12,6 +12,7 @@ from netzoom.engines.flow.fluid.overshoot import follow_overshoot, watch_for_ove
 from netzoom.engines.flow.fluid.state import BLANK_SLOT, TRAINS, Connection, Endpoint, Fluid, Train
 from netzoom.engines.flow.fluid.trains import (
     abandon_trains,
+    close_up_on_faster_path,
     has_room,
     launch,
     lay_lane,
@@ -50,7 +51,11 @@ def _whole_bytes(size_bytes: float) -> int:
 @kernel
 def _lay_lane(fluid: Fluid, end: int, now_s: float) -> None:
     flow = fluid.ledger.flows[fluid.connections[end >> 1].flow]
-    lay_lane(fluid, fluid.lanes[end], flow.return_route if end & 1 else flow.route, now_s)
+    route = flow.return_route if end & 1 else flow.route
+    is_under_way = fluid.lanes[end].last_train or fluid.lanes[end ^ 1].last_train
+    if is_under_way and end & 1 == fluid.connections[end >> 1].is_reply:
+        close_up_on_faster_path(fluid, end, route, now_s)
+    lay_lane(fluid, fluid.lanes[end], route, now_s)
 
 
 @kernel

@@ -55,6 +55,44 @@ def lay_lane(fluid: Fluid, lane: Lane, route: int, now_s: float) -> None:
     lane.slack_s = fluid.heuristics.slack_trains * lane.longest_train * packet_s
 
 
+@kernel
+def _slowest_s_per_bit(fluid: Fluid, path: int, end: int) -> float:
+    slowest = 0.0
+    for hop in range(path, end):
+        slowest = max(slowest, fluid.queues[fluid.paths.routes.hops[hop]].s_per_bit)
+    return slowest
+
+
+@cold_kernel
+def _close_up(fluid: Fluid, lane: Lane, pace: float, now_s: float) -> None:
+    """Shorten the waits and spans of a lane's trains by this factor, and keep their order."""
+    lane.arrived_s += max(lane.arrived_s - now_s - lane.delay_s, 0.0) * (pace - 1)
+    number = lane.last_train
+    while number and fluid.trains[number].ahead:
+        number = fluid.trains[number].ahead
+    while number:
+        train, ahead = fluid.trains[number], fluid.trains[fluid.trains[number].ahead]
+        from_s = now_s + (lane.delay_s if train.hop == train.end else 0.0)
+        tail_s = train.head_s + train.span_s
+        train.head_s += max(train.head_s - from_s, 0.0) * (pace - 1)
+        if train.ahead and ahead.hop == train.hop:
+            train.head_s = max(train.head_s, (ahead.head_s + ahead.span_s) * JUST_OVER_ONE)
+        train.span_s = max(tail_s + max(tail_s - from_s, 0.0) * (pace - 1) - train.head_s, 0.0)
+        schedule(fluid.timetable, number, train.head_s)
+        number = train.behind
+
+
+@cold_kernel
+def close_up_on_faster_path(fluid: Fluid, sender: int, route: int, now_s: float) -> None:
+    """Trains never overtake, so they would keep the old path's spacing from one round to the next."""
+    lane = fluid.lanes[sender]
+    path, end, arrives, _ = follow(fluid.paths, route, now_s)
+    before, after = _slowest_s_per_bit(fluid, lane.path, lane.end), _slowest_s_per_bit(fluid, path, end)
+    if arrives and 0 < after < before:
+        for side in range(2):
+            _close_up(fluid, fluid.lanes[sender ^ side], after / before, now_s)
+
+
 @inline_kernel
 def unlink(fluid: Fluid, number: int) -> None:
     """Free a train. It stays in the timetable."""
