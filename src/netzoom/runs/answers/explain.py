@@ -51,8 +51,10 @@ def _model(result: Result, scenario: ScenarioSource | None, overrides: Mapping[s
 def _check_same(saved: dict[str, Any], again: dict[str, Any] | None, columns: tuple[str, ...]) -> None:
     for column in columns:
         old, new = saved[column], (again or dict.fromkeys(columns))[column]
-        are_floats = isinstance(old, float) and isinstance(new, float)
-        if not (math.isclose(old, new, rel_tol=_ROUNDING) if are_floats else old == new):
+        is_close = (
+            isinstance(old, float) and isinstance(new, float) and math.isclose(old, new, rel_tol=_ROUNDING)
+        )
+        if not (is_close or old == new):
             raise _NoRerunError(
                 f"run again, its {column} is {new!r} and not {old!r}, so an input file, a setting or netzoom "
                 f"itself has changed; {_GIVE_SCENARIO}"
