@@ -27,7 +27,6 @@ def test_a_saved_failure_runs_with_the_load_that_was_listed(command, scenario, t
     assert (status, failure["failed"], failure["peak_load"]) == (0, ["s", "t"], 1.2)
     assert netzoom.run(tmp_path / "out").links["offered_load"].max() == pytest.approx(1.2, rel=0.01)
     assert "takes 0.25 times this traffic" in command("failures", scenario)[1]
-    assert "takes 0.25 times this traffic" in netzoom.report(tmp_path / "out", tmp_path).read_text()
 
 
 def test_the_improved_scenario_has_the_same_traffic_and_parallel_links_apart(command, scenario, tmp_path):

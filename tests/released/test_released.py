@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 
 import netzoom
+from netzoom.studies.planning_page import planning_page
 
 RELEASES = sorted(file.parent for file in Path(__file__).parent.glob("*/scenario.toml"))
 
@@ -20,3 +21,10 @@ def test_its_results_open_whole_and_its_scenario_still_gives_their_columns(relea
     assert saved.keys() == {"flows", "links", *csv.tables}
     for name, table in saved.items():
         assert table.schema.items() <= now[name].schema.items()
+
+
+@pytest.mark.parametrize(
+    ("name", "words"), [("costs", "from 114.00% to 19.20%"), ("failures", "Of 10 failures")]
+)
+def test_saved_findings_still_make_a_report(name, words):
+    assert words in planning_page(Path(__file__).parent / "findings" / f"{name}.json")

@@ -54,7 +54,7 @@ def failures_overview(found: dict[str, Any], top: int) -> Iterator[Block]:
     ]
     yield Table(("Link", "worst failure", "load", "worst load", "bandwidth", "upgrade to"), rows, 2)
     if len(needed) > top:
-        yield f"{len(needed) - top:,} more links need an upgrade; --top or --json lists them."
+        yield f"In all, {len(needed):,} links need an upgrade; --top or --json lists them."
     if (worst := found["links"][0])["demands"]:
         yield from ("", f"The largest of {worst['demand_count']:,} demands on the first, in its worst case:")
         demands = [(row["src"], row["dst"], show_rate(row["rate"])) for row in worst["demands"]]
