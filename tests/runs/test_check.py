@@ -353,3 +353,13 @@ def test_a_budget_asks_for_a_check(tmp_path):
 @pytest.mark.parametrize("budget", ["0", "-5", "nan"])
 def test_a_budget_must_be_positive(tmp_path, budget):
     assert "--check-budget" in str(_run_command(tmp_path, "--check-budget", budget).exception)
+
+
+def test_a_sample_leaves_out_the_transfers_of_the_warm_up_as_the_summary_does():
+    source = _busy_line(0.4, 0.2, results={"warmup": 0.1})
+    packet = netzoom.run(source)
+    result = _slowed(packet, pl.when(pl.col("start") < 0.1).then(3.0).otherwise(1.0))
+    check, _ = _checked(source, result, packet.summary["packet_hops"] / 5)
+    low, high = check["intervals"]["completion_time"]["mean"]
+    assert -0.1 < low <= 0 <= high < 0.1
+    assert check["window"][1] > 0.1

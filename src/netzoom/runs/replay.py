@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from netzoom.model import Model
+from netzoom.results.figures import warmup_s
 from netzoom.results.result import Result
 from netzoom.workload.expansion import Workload
 from netzoom.workload.flows import Flows
@@ -57,7 +58,7 @@ class Replay:
     sent_bytes: Floats
     """Towards its destination: a transfer's size, what other TCP delivered, and all that a stream sent."""
     time_s: Floats
-    """The completion time; NaN unless it is a transfer that finished."""
+    """The completion time; NaN unless it is a transfer that finished, and started after any warm-up."""
     is_lossy: bool
     as_given: Flows
     """The scenario's own flows, which still wait for each other. Messages of services are not among them."""
@@ -76,6 +77,7 @@ class Replay:
         # An engine that models losses has also counted what they cost.
         hops *= max(1.0, result.links["packets_offered"].sum() / max(hops.sum(), 1))
         tcp_bytes = np.where(flows.size_bytes == UNLIMITED, delivered, flows.size_bytes)
+        is_counted = (flows.size_bytes != UNLIMITED) & (start_s >= warmup_s(result.summary))
         return cls(
             model,
             start_s,
@@ -83,7 +85,7 @@ class Replay:
             hops,
             np.minimum(hops, _packet_hops(model, ones, ones)),
             np.where(flows.protocol == TCP, tcp_bytes, 1.0 * sent * flows.packet_bytes),
-            np.where(model.flows.size_bytes == UNLIMITED, np.nan, finish_s - start_s),
+            np.where(is_counted, finish_s - start_s, np.nan),
             bool(result.summary["packets_dropped"]),
             as_given,
         )
