@@ -121,3 +121,14 @@ def test_a_transfer_lets_go_a_thousand_that_wait_for_it():
     auto, packet = both(chain([(1e9, 0.001, 100)], [{"id": "first", "size": 100}, *later]))
     assert auto.summary["auto"]["packet_flows"] == 0
     assert auto.flows["finish"].to_numpy() == pytest.approx(packet.flows["finish"].to_numpy(), abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("overrides", "is_noted"),
+    [({}, True), ({"tcp.congestion": "newreno"}, False), ({"auto.tolerance": 0}, False)],
+)
+def test_a_note_says_when_a_queue_lacks_hystart(overrides, is_noted):
+    case = chain([(1e7, 0.02, 5000)] * 2, [{"size": "1MB"}], tcp={"stack": "linux"})
+    auto, packet = both(case, overrides)
+    assert (auto.links["mean_queue"][0] > 1.5 * packet.links["mean_queue"][0]) == is_noted
+    assert any("HyStart" in note for note in auto.summary["notes"]) == is_noted

@@ -90,3 +90,9 @@ def test_load_counts_the_split_and_scale_comes_after_it(tmp_path):
     traffic = [{"kind": "demands", "file": tmp_path / "m.csv", "load": 0.5, "scale": 1.3}]
     model = build_model(netzoom.load_scenario(DIAMOND | {"traffic": traffic}))
     assert rates_at(model, 0) == pytest.approx([6.5e6, 0] * 4)
+
+
+def test_auto_counts_a_split_flow_once():
+    result = netzoom.run(DIAMOND, "auto", overrides={"auto.tolerance": 0})
+    assert result.summary["auto"]["packet_flows"] == result.summary["flows"] == 1
+    assert spot_check(netzoom.load_scenario(DIAMOND), result)["packet_hops"] == 0

@@ -16,6 +16,7 @@ from netzoom.engines.auto.train_model import TrainModel, describe_links
 from netzoom.engines.auto.trains import run_trains
 from netzoom.engines.auto.verdict import Verdict
 from netzoom.engines.base import Engine
+from netzoom.engines.features import FEATURES
 from netzoom.engines.packet.api import PacketEngine
 from netzoom.model import Model
 from netzoom.results.measurements import LinkCounters, Measurements
@@ -158,6 +159,8 @@ class AutoEngine(Engine):
         division = self._inner.division if isinstance(self._inner, RegionEngine | AllCalm) else None
         is_real = division.is_real if division else np.ones(topology.link_count, np.bool_)
         is_packets = division.is_packets if division else np.ones(len(measured.start_s), np.bool_)
+        if parts := self.model.workload.parts:
+            is_packets = parts.summed(is_packets)
         measured.summary["auto"] = {
             "packet_flows": int(is_packets.sum()),
             "packet_links": int(is_real.sum()),
@@ -167,7 +170,14 @@ class AutoEngine(Engine):
             measured.tables["packet_links"] = (
                 link_ends(topology).with_row_index("link").cast({"link": pl.Int64}).filter(is_real)
             )
-            measured.tables["packet_flows"] = pl.DataFrame({"id": self.model.flows.ids.filter(is_packets)})
+            measured.tables["packet_flows"] = pl.DataFrame(
+                {"id": self.model.flows.ids.gather(np.flatnonzero(is_packets))}
+            )
+            if np.any(FEATURES["hystart"].is_used(self.model)):
+                note(
+                    "The auto engine follows HyStart only in the flows that it ran as packets. The queue of "
+                    "another long transfer can be several times too long; auto.tolerance = 0 avoids that."
+                )
             if self._whole.workers > 1:
                 note("The auto engine used a single worker. It uses more only if the whole run is packets.")
         return measured
