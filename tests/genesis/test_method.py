@@ -142,3 +142,10 @@ def test_a_measured_delay_at_a_border_knows_the_way_in(tmp_path):
     exact, found = both(tmp_path, STREAM.replace("4Mbps", "100kbps"), overrides)
     assert exact.flows["mean_delay"][0] > 0.04
     assert found.flows["mean_delay"][0] == pytest.approx(exact.flows["mean_delay"][0], rel=0.01)
+
+
+@pytest.mark.parametrize(("protocol", "is_noted"), [("udp", True), ("poisson", False)])
+def test_a_note_doubts_the_losses_of_streams_that_have_a_phase(tmp_path, protocol, is_noted):
+    flows = HEADER + f"u,a,e,{protocol},0,,2Mbps,1000\nv,a,e,{protocol},0,,2Mbps,400"
+    _, found = both(tmp_path, flows, domains(TRANSIT), duration="2s")
+    assert any("phases" in note for note in found.summary["notes"]) == is_noted

@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from netzoom.engines.base import Engine
 from netzoom.engines.features import CLASS_FEATURES, UNSTEADY_FEATURES
@@ -25,10 +26,19 @@ from netzoom.support.errors import note
 from netzoom.support.memory import require_memory
 from netzoom.support.mpi import from_every_rank, own_rank, rank_count
 from netzoom.support.picoseconds import to_ps
+from netzoom.workload.protocols import UDP
 
 T = TypeVar("T")
 # Each domain has records for all links and flows, and a checkpoint of them.
 _BYTES_PER_DOMAIN, _BYTES_PER_LINK, _BYTES_PER_FLOW = 4_000_000, 320, 600
+
+
+def _doubt_even_streams(packets_lost: NDArray[Any]) -> None:
+    if np.count_nonzero(packets_lost > 0) > 1:
+        note(
+            "Several udp streams lost packets. Their phases decide whose are dropped, and Genesis does not "
+            "keep those between domains, so the loss of a single stream can be far off."
+        )
 
 
 class GenesisEngine(Engine):
@@ -140,6 +150,8 @@ class GenesisEngine(Engine):
         names = pl.Series(self._division.names).gather(self._division.of_node)
         measured.tables["node_domains"] = pl.DataFrame({"node": self.model.topology.names, "domain": names})
         measured.summary["genesis"] = {"domains": names.n_unique(), **self._intervals.report(iterations)}
+        if names.n_unique() > 1 and measured.packets_lost is not None:
+            _doubt_even_streams(measured.packets_lost[self.model.flows.protocol == UDP])
         return measured
 
     def close(self) -> None:
