@@ -253,3 +253,12 @@ def test_long_flows_make_way_for_short_ones():
     assert result.summary["transfers_finished"] == 1000
     assert result.links["utilization"].max() <= 1
     assert result.summary["goodput"] == approx(20e6 * PAYLOAD, rel=0.03)
+
+
+@pytest.mark.parametrize(
+    ("stack", "loss", "is_noted"), [("linux", 0.2, True), ("linux", 0, False), ("rfc", 0.2, False)]
+)
+def test_a_note_says_that_linux_would_time_out_less(stack, loss, is_noted):
+    flows = [flow(size="5kB", start=second) for second in range(15)]
+    result = run("tcp", [link("a", "b", loss=loss)], flows, tcp={"stack": stack})
+    assert any("recovers sooner" in note for note in result.summary["notes"]) == is_noted

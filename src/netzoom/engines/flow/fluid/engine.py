@@ -199,4 +199,9 @@ class FluidEngine(FlowEngine):
             for name in ("retransmissions", "timeouts"):
                 repairs[name][unfinished] += ends[name].sum(axis=1)
             measured.retransmissions, measured.timeouts = repairs["retransmissions"], repairs["timeouts"]
+            if self.model.scenario.tcp.stack == "linux" and measured.timeouts.any():
+                note(
+                    "TCP timed out in this run, where Linux often recovers sooner. The fluid engine's mean "
+                    "completion time can be half too long, and its p99 twice; --engine auto runs that stack."
+                )
         return measured
