@@ -35,6 +35,16 @@ def prefetch(typing: Any, array: Any, index: Any) -> Any:
 
 
 @intrinsic
+def prefetch_long(typing: Any, array: Any, index: Any) -> Any:
+    """As `prefetch`, for the first four cache lines of a long record."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _prefetch(context, builder, array, values, to_write=False, lines=4)
+
+    return types.void(array, types.int64), generate
+
+
+@intrinsic
 def prefetch_shared(typing: Any, array: Any, index: Any) -> Any:
     """As `prefetch`, taking a record of up to two cache lines away from the core that used it last."""
 

@@ -17,6 +17,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 CACHE_LINE_BYTES = 64
+_HUGE_PAGE_BYTES = 2**21
 
 Int8 = Annotated[int, np.int8]
 Int16 = Annotated[int, np.int16]
@@ -34,13 +35,18 @@ def _field_type(annotation: Any) -> Any:
 class Record:
     """Fields are `int` and `float` of 64 bits, `bool`, the narrower numbers above, other records, and
     short arrays written as `Annotated[NDArray[Any], (np.int32, 6)]`. They are aligned as in C.
+
+    With `whole_lines=True` a record is padded, so that each starts on a cache line.
     """
 
     dtype: ClassVar[np.dtype[np.void]]
 
-    def __init_subclass__(cls) -> None:
+    def __init_subclass__(cls, whole_lines: bool = False) -> None:
         fields = inspect.get_annotations(cls).items()
         cls.dtype = np.dtype([(name, _field_type(annotation)) for name, annotation in fields], align=True)
+        if whole_lines and (spare_bytes := -cls.dtype.itemsize % CACHE_LINE_BYTES):
+            layout = [(name, cls.dtype[name]) for name in cls.dtype.names or ()]
+            cls.dtype = np.dtype([*layout, ("padding", (np.int64, (spare_bytes // 8,)))], align=True)
 
     if TYPE_CHECKING:
 
@@ -89,9 +95,13 @@ def zeros(length: int, kind: type[R]) -> Records[R]: ...
 @overload
 def zeros(length: int, kind: DTypeLike) -> NDArray[Any]: ...
 def zeros(length: int, kind: Any) -> Any:
-    """A zeroed array that starts on a cache line."""
+    """A zeroed array that starts on a cache line, or if it is large, on a huge page.
+
+    NumPy asks Linux for huge pages from twice their size on. They spare kernels many misses of the TLB.
+    """
     dtype = as_dtype(kind)
     size_bytes = int(length) * dtype.itemsize
-    raw = np.zeros(size_bytes + CACHE_LINE_BYTES, np.uint8)
-    skip = -raw.ctypes.data % CACHE_LINE_BYTES
+    unit_bytes = _HUGE_PAGE_BYTES if size_bytes >= _HUGE_PAGE_BYTES // 8 else CACHE_LINE_BYTES
+    raw = np.zeros(size_bytes + -size_bytes % unit_bytes + unit_bytes, np.uint8)
+    skip = -raw.ctypes.data % unit_bytes
     return raw[skip : skip + size_bytes].view(dtype)

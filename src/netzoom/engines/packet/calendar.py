@@ -9,7 +9,7 @@ The width of the buckets changes the speed, never the order.
 import numpy as np
 
 from netzoom.compiled import Bundle, Column, Int, Part, cold_kernel, inline_kernel, kernel
-from netzoom.compiled.machine import leading_zeros, trailing_zeros
+from netzoom.compiled.machine import leading_zeros, prefetch, prefetch_long, trailing_zeros
 from netzoom.compiled.pool import Pool, give_back, take
 from netzoom.engines.packet.events import (
     Event,
@@ -28,6 +28,7 @@ SPARE = 300
 """Every pool keeps this many places free, more than one event can use."""
 MAX_BIN_BITS = 12
 PAUSED = -1
+_EVENTS_A_LONG_PREFETCH = 8
 
 
 class Calendar(Bundle):
@@ -90,6 +91,7 @@ def schedule_inline(
         place = tail if tail & (CHUNK - 1) else _add_chunk(calendar, bucket)
         calendar.tails[bucket & (BUCKETS - 1)] = place + 1
         _write(calendar.chunks[place], time_ps, key, action, hop, packet, size)
+        prefetch(calendar.chunks, place + 2)  # the bucket's next cache line
     else:
         is_soon = bucket <= calendar.sorted_bucket
         calendar.overflowed_events += not is_soon
@@ -152,6 +154,8 @@ def _sort_first_bucket(calendar: Calendar) -> None:
     tail = int(calendar.tails[index])
     while tail:
         count += ((tail - 1) & (CHUNK - 1)) + 1
+        for place in range((tail - 1) & -CHUNK, tail, _EVENTS_A_LONG_PREFETCH):
+            prefetch_long(chunks, place)
         tail = calendar.earlier_tail[(tail - 1) >> CHUNK_BITS]
 
     # Two to four bins an event leave few events out of order.

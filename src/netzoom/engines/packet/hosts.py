@@ -1,7 +1,7 @@
 """The ends of flows: putting their packets on a path, and running TCP for them."""
 
 from netzoom.compiled import cold_kernel, inline_kernel, kernel
-from netzoom.compiled.machine import prefetch
+from netzoom.compiled.machine import prefetch_long
 from netzoom.compiled.pool import give_back, take
 from netzoom.compiled.random import mix, uniform
 from netzoom.engines.packet.calendar import SPARE, ask_for_upkeep, schedule, set_limit, set_timer
@@ -152,6 +152,14 @@ def wake_connection(sim: SimState, number: int, now_ps: int) -> None:
 
 
 @inline_kernel
+def prefetch_connection(sim: SimState, number: int) -> None:
+    """For the Linux stack. Without its second record, this costs as much as it saves."""
+    place = sim.ends[number].connection
+    prefetch_long(sim.connections, place)
+    prefetch_long(sim.tcp.linux.ends, place)
+
+
+@inline_kernel
 def deliver(sim: SimState, event: Event) -> None:
     """Hand a packet to the end it was sent to."""
     number, now_ps = end_of(event.key) ^ 1, event.time_ps
@@ -168,8 +176,6 @@ def deliver(sim: SimState, event: Event) -> None:
             _answer_after_close(sim, number, header, event.wire_bytes - HEADER_BYTES, now_ps)
             return
         connect(sim, number)
-    if sim.tcp.ack_part:
-        prefetch(sim.tcp.linux.ends, end.connection)  # so that this cache miss overlaps the next
     conn = sim.connections[end.connection]
     received_before = conn.rcv_nxt
     endpoint.receive(sim.tcp, conn, header, event.wire_bytes - HEADER_BYTES, now_ps)

@@ -48,6 +48,13 @@ def occupy(link: Link, now_ps: int, wire_bytes: int) -> int:
 
 
 @inline_kernel
+def prefetch_ring(sim: SimState, number: int, time_ps: int) -> None:
+    link = sim.links[number]
+    if_busy = (time_ps - link.busy_until_ps) >> 63
+    prefetch(sim.rings, (link.ring + ((link.packets - link.ring_reach) & link.ring_mask)) & if_busy)
+
+
+@inline_kernel
 def enter_link(sim: SimState, event: Event) -> None:
     """Put the packet of `event` on link `event.action`."""
     link, now_ps = sim.links[event.action], event.time_ps

@@ -7,8 +7,8 @@ from netzoom.engines.packet import events
 from netzoom.engines.packet.accounts import note_drops
 from netzoom.engines.packet.calendar import PAUSED, next_event, set_limit
 from netzoom.engines.packet.events import Event
-from netzoom.engines.packet.hosts import deliver, wake_connection
-from netzoom.engines.packet.links import discard, drop, enter_link
+from netzoom.engines.packet.hosts import deliver, prefetch_connection, wake_connection
+from netzoom.engines.packet.links import discard, drop, enter_link, prefetch_ring
 from netzoom.engines.packet.sources import list_next_start, release_successor, start_flow, stop_flow, tick
 from netzoom.engines.packet.state import SimState
 from netzoom.results.drop_causes import LINK_DOWN
@@ -20,7 +20,7 @@ _PREFETCH_DISTANCE = 6
 @kernel
 def run_until(sim: SimState, limit_ps: int) -> int:
     """Handle events up to and including `limit_ps`. Return 1 if it stopped short, for upkeep."""
-    calendar = sim.calendar
+    calendar, has_large_connections = sim.calendar, sim.tcp.ack_part != 0 and len(sim.ends) > 0
     set_limit(calendar, limit_ps)
     while True:
         place = next_event(calendar)
@@ -34,6 +34,12 @@ def run_until(sim: SimState, limit_ps: int) -> int:
         # others ask for place 0.
         prefetch(sim.headers, ahead.packet & (ahead.action >> 31))
         prefetch(sim.ends, (events.end_of(ahead.key) ^ 1) & (ahead.action >> 31))
+        # By now a nearer event's link or receiver has been loaded, and tells what else it will need.
+        near = calendar.batch[place + _PREFETCH_DISTANCE // 2]
+        if len(sim.links):
+            prefetch_ring(sim, max(near.action, 0), near.time_ps)
+        if has_large_connections:
+            prefetch_connection(sim, (events.end_of(near.key) ^ 1) * (near.action == ARRIVED))
         if event.action >= 0:
             enter_link(sim, event)
         elif event.action == ARRIVED:

@@ -38,7 +38,7 @@ NEWRENO, CUBIC, EXTERNAL, RATE_BASED = range(4)
 """The observer sets the window of the last two. RATE_BASED paces, so it keeps its window while idle."""
 
 
-class Connection(Record):
+class Connection(Record, whole_lines=True):
     state: Int8
     recovery: Int8
     ack_due: bool
@@ -72,29 +72,34 @@ class Connection(Record):
     pacing_ps_per_byte: float  # 0 for no pacing
     paced_until_ps: int
     pace_at_ps: int
-    # Loss recovery. Bytes in [resent, lost) that are not SACKed are still to be sent again.
     sacked_bytes: int
-    resend_bytes: int
+    resend_bytes: int  # marked as lost, and still to be sent again
+    srtt_ps: int
+    rttvar_ps: int
+    leaves_ps: int  # when a host with jitter lets the latest segment go
+    duplicate_bytes: Int32  # received twice, from `duplicate_from` on, and not yet reported
+    duplicate_acks: Int32
+    backoffs: Int32
+    place: Int32  # in `LinuxState.ends`; the host chooses it
+    holds_window: bool  # the ACK being dealt with must not grow the window
+    last_ack_ps: int  # CUBIC's
+    # Most segments need only the four cache lines above.
+    # Loss recovery. Bytes in [resent, lost) that are not SACKed are still to be sent again.
     resent: int
     lost: int
     recover: int
     rescued: int
+    duplicate_from: int
     sacked: Int32  # a set of ranges
     sack_hint: Int32
     resend_hint: Int32
     held_hint: Int32
     latest_held: Int32
-    duplicate_bytes: Int32  # received twice, from `duplicate_from` on, and not yet reported
-    duplicate_acks: Int32
     partial_acks: Int32
-    backoffs: Int32
     retransmissions: Int32
     timeouts: Int32
-    srtt_ps: int
-    rttvar_ps: int
     # CUBIC
     epoch_ps: int  # 0 outside congestion avoidance
-    last_ack_ps: int
     plateau_s: float  # K
     w_max: float
     w_reno: float
@@ -104,11 +109,6 @@ class Connection(Record):
     charged_until_ps: int
     phase: Int8  # the last one charged
     is_past_slow_start: bool
-    # Used by the Linux stack, and by hosts with jitter
-    holds_window: bool  # the ACK being dealt with must not grow the window
-    place: Int32  # in `LinuxState.ends`; the host chooses it
-    duplicate_from: int
-    leaves_ps: int  # when the host lets the latest segment go
 
 
 # What `Tcp.observer` is told, and the amount that comes with it.

@@ -79,15 +79,16 @@ class SackCompression(Record):
     held_segments: Int32
 
 
-class LinuxEnd(Record):
+class LinuxEnd(Record, whole_lines=True):
     rack: Rack
     timer: Timer
     probe: TailProbe
+    quick_acks: QuickAcks
     segments_sent: int
+    # Most segments need only the three cache lines above.
+    compression: SackCompression
     prr: Prr
     undo: Undo
-    quick_acks: QuickAcks
-    compression: SackCompression
 
 
 class LinuxState(Bundle):
