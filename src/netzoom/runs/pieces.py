@@ -8,7 +8,6 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from netzoom.formulas.tcp import INITIAL_RTO_S
 from netzoom.model import Model
 from netzoom.runs.regimes import Loads
 from netzoom.runs.replay import Floats, Replay
@@ -121,7 +120,7 @@ def _cuts_s(replay: Replay, loads: Loads) -> list[float]:
             around_s.pop()
         else:
             around_s.append(event_s - before_s)
-        around_s.append(event_s + before_s + INITIAL_RTO_S)
+        around_s.append(event_s + before_s + replay.long_timeout_s)
     around_s = [time_s for time_s in around_s if loads.edges_s[0] < time_s < loads.edges_s[-1]]
     return sorted(cuts_s + around_s) if len(cuts_s + around_s) < _MOST_PIECES else cuts_s
 
@@ -139,7 +138,7 @@ def strata(replay: Replay, budget: float) -> list[Stratum]:
     regimes = [
         (a, b, own) for a, b in pairwise(ends_s) if len(own := starts_s[(starts_s >= a) & (starts_s < b)])
     ]
-    long_enough_s = _SETTLING_TIMES_A_PIECE * max(replay.settling_s, INITIAL_RTO_S)
+    long_enough_s = _SETTLING_TIMES_A_PIECE * max(replay.settling_s, replay.long_timeout_s)
     every = []
     for from_s, to_s, own_s in regimes:
         affordable_s = np.ptp(np.quantile(own_s, [0.25, 0.75])) * 2 * budget / replay.hops.sum()

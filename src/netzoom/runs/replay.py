@@ -90,6 +90,12 @@ class Replay:
             as_given,
         )
 
+    @property
+    def long_timeout_s(self) -> float:
+        """What one timeout can cost: a lost SYN's, unless that was set below the least."""
+        tcp = self.model.scenario.tcp
+        return max(tcp.initial_rto, tcp.min_rto)
+
     @cached_property
     def is_transfer(self) -> NDArray[np.bool_]:
         """Whether it has a completion time. A transfer to its own host has none to speak of."""

@@ -6,7 +6,6 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 import polars as pl
 
-from netzoom.formulas.tcp import INITIAL_RTO_S
 from netzoom.results.result import Result
 from netzoom.runs.intervals import Bounds, Sample, mean_bounds, percentile_bounds
 from netzoom.runs.pieces import Stratum
@@ -143,7 +142,7 @@ def error_intervals(
         note(f"The check has widened its intervals, because {', and '.join(doubts)}; {_REMEDY}.")
     # A transfer too large for the pieces may overflow a queue by itself.
     may_lose = is_lossy or replay.hops[replay.is_transfer].max() > min(run.piece.most_hops for run in runs)
-    bounds = _bounds(every, samples, replay, INITIAL_RTO_S * may_lose)
+    bounds = _bounds(every, samples, replay, replay.long_timeout_s * may_lose)
     difference = max(ratio, 1 / ratio)
     if replay.has_messages and difference > _NOTABLE_RATIO:
         note(
