@@ -1,4 +1,4 @@
-"""Each folder here was saved by the release it is named after, and is never edited."""
+"""Each folder here was saved by the release whose number or date it bears, and is never edited."""
 
 from pathlib import Path
 
