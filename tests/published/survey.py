@@ -8,7 +8,7 @@ import polars as pl
 from benchmarks.survey.runs import survey
 from tests.published.passages import Passage
 
-SEEDS = range(200, 240)
+SEEDS = range(400, 440)
 ENGINES = ("auto", "fluid", "analytic", "hybrid", "guts")
 LABELS = {
     "noise": "noise | a second packet run, ...",
