@@ -154,7 +154,7 @@ def for_linux(model: Model) -> Commands:
         "DCTCP or a custom controller": model.congestion > CONGESTION_CONTROLS.index("bbr"),
         "so many flows or nodes": max(len(model.flows), topology.node_count) > _MOST_LINUX_ADDRESSES,
     }
-    _require(model, _PLAIN_TCP | {"linux_stack", "random_loss", "modern_congestion"}, more)
+    _require(model, _PLAIN_TCP | {"linux_stack", "hystart", "random_loss", "modern_congestion"}, more)
     switches = int(tcp.sack), int(tcp.delayed_ack)
     limits = round(1000 * tcp.min_rto), tcp.receive_window
     yield "settings", model.scenario.seed, tcp.mss, tcp.initial_window, *switches, *limits
