@@ -33,8 +33,8 @@ class Network:
         note_idle_routing(scenario, topology)
         if scenario.event:
             note("The scenario's events are left out: every link starts up, with its own values.")
-        router = Router(scenario.model_copy(update={"event": []}), topology)
-        workload = build_workload(scenario.model_copy(update={"event": []}), topology, router)
+        steady = scenario.model_copy(update={"event": []})
+        workload = build_workload(steady, topology, Router(steady, topology))
         if scenario.routing.ecmp and sum(map(len, workload.divisible)) < len(workload.flows):
             note("All traffic is split evenly here. A run splits only demands and aggregates.")
         self.scaled_loads = workload.scaled_loads

@@ -36,8 +36,7 @@ def slowdown(results: Results, ax: Axes | None = None) -> Figure:
     ax, lines, names = axes(ax), [], []
     for index, (name, rows) in enumerate(groups.items()):
         for column, title, dashes, fill in (("p50", "median", "-", "full"), ("p99", "p99", ":", "none")):
-            look = style.line_style(index)
-            look.update(linestyle=dashes, marker="o", markersize=4)
+            look = style.line_style(index, linestyle=dashes, marker="o", markersize=4)
             lines += ax.plot(rows["size"].to_numpy(), rows[column].to_numpy(), fillstyle=fill, **look)
             names.append(f"{label(name)}, {title}" if len(named) > 1 else title)
     every = pl.concat(groups.values())

@@ -35,13 +35,13 @@ class Losses:
         self._links, self._now_s = links, now_s
         self._is_tcp = flows.protocol == TCP
 
-    def _by_flow(self, spells: pl.DataFrame) -> tuple[_Counts, _Counts, _Counts]:
+    def _by_flow(self) -> tuple[_Counts, _Counts, _Counts]:
         """The packets sent, those lost, and those of them that were tries into a dead path."""
         measured = self._measured
         sent = self._known(measured.packets_sent) + self._known(measured.packets_sent_back)
         lost, unanswered = self._known(measured.packets_lost), np.zeros(len(sent))
         if (rows := np.flatnonzero(self._is_tcp & np.isnan(self._given(measured.packets_sent_back)))).size:
-            unanswered[rows] = self._unanswered(spells)[rows]
+            unanswered[rows] = self._unanswered()[rows]
             sent[rows], lost[rows] = self._modelled_tcp(rows, unanswered[rows])
         return sent, lost, unanswered
 
@@ -49,13 +49,13 @@ class Losses:
         """The share of each class's packets that was lost."""
         classes = self._model.classes
         ranks = classes.ranks(self._flows)
-        sent, lost, _ = (np.bincount(ranks, counts, len(classes)) for counts in self._by_flow(self.spells))
+        sent, lost, _ = (np.bincount(ranks, counts, len(classes)) for counts in self._by_flow())
         return dict(zip(classes.names, (lost / np.where(sent > 0, sent, np.inf)).tolist()))
 
     def figures(self) -> dict[str, Any]:
         """Entries for the summary."""
         spells = self.spells
-        sent, lost, unanswered = self._by_flow(spells)
+        sent, lost, unanswered = self._by_flow()
         total_sent, total_lost = round(sent.sum()), round(lost.sum())
         cut_off = spells["flow"].unique(maintain_order=True).to_numpy()
         self._note_silent_tcp(cut_off)
@@ -90,8 +90,8 @@ class Losses:
         uses = pl.concat(times.with_columns(route=route[started]) for route in self._both_routes)
         return cut_off_spells(routes, outages, uses.filter(pl.col("route") != NO_ROUTE))
 
-    def _unanswered(self, spells: pl.DataFrame) -> _Counts:
-        flow, from_s, until_s = (column.to_numpy() for column in spells)
+    def _unanswered(self) -> _Counts:
+        flow, from_s, until_s = (column.to_numpy() for column in self.spells)
         is_connecting = from_s <= self._measured.start_s[flow]
         tcp = self._model.scenario.tcp
         timeout_s = np.where(is_connecting, tcp.initial_rto, tcp.min_rto)
