@@ -15,10 +15,10 @@ import pytest
 import netzoom
 from netzoom.live.addresses import Address
 from netzoom.live.cpu_share import CpuShare
-from netzoom.live.guardian import MARKER
-from netzoom.live.launcher import Launcher
 from netzoom.live.session import run_live
 from netzoom.live.streams import Stream
+from netzoom.support.guarded import Launcher
+from netzoom.support.guardian import MARKER
 from netzoom.topology.addresses import FIRST_ADDRESS
 from tests.helpers import write_scenario
 from tests.live import programs

@@ -9,12 +9,12 @@ from typing import IO
 import polars as pl
 
 from netzoom.live.addresses import Address
-from netzoom.live.launcher import Launcher, Process
 from netzoom.live.library import bypass_reason
 from netzoom.live.ports import TCP, UDP, Ports
 from netzoom.scenario.live import Program
 from netzoom.scenario.schema import Scenario
 from netzoom.support.errors import SettingError, note
+from netzoom.support.guarded import Launcher, Process
 from netzoom.topology.addresses import FIRST_ADDRESS
 from netzoom.topology.graph import Topology
 

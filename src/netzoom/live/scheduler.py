@@ -9,8 +9,8 @@ from netzoom.live.agent import Agent
 from netzoom.live.clock import Clock
 from netzoom.live.cpu_share import CpuShare
 from netzoom.live.engine import LiveEngine
-from netzoom.live.launcher import Launcher
 from netzoom.live.programs import Placed
+from netzoom.support.guarded import Launcher
 from netzoom.workload.flows import Flows
 
 _BUSY_TICK_S, _IDLE_TICK_S = 0.001, 0.005  # wall time

@@ -8,12 +8,10 @@ from collections.abc import Callable
 from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 
-from netzoom.live import guardian
 from netzoom.live.agent import Agent
 from netzoom.live.clock import Clock
 from netzoom.live.cpu_share import CpuShare
 from netzoom.live.engine import LiveEngine
-from netzoom.live.launcher import Launcher
 from netzoom.live.library import LIBRARY, OUTSIDE, STARTS, install_library, note_escapes
 from netzoom.live.programs import STREAMS, Placed, place_programs, program_name, program_table
 from netzoom.live.scheduler import Scheduler
@@ -22,7 +20,9 @@ from netzoom.results.result import Result
 from netzoom.runs.outputs import expected_files
 from netzoom.runs.simulation import Simulation
 from netzoom.scenario.schema import Scenario
+from netzoom.support import guardian
 from netzoom.support.errors import InputError, SettingError, collected_notes, naming_file, note
+from netzoom.support.guarded import Launcher
 from netzoom.support.mpi import rank_count
 
 

@@ -1,10 +1,13 @@
 """`[genesis]`."""
 
+import os
+import shutil
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from netzoom.scenario.section import InputFile, NodeName, Period, Probability, PythonObject, Section
+from netzoom.scenario.section import Command, InputFile, NodeName, Period, Probability, PythonObject, Section
 from netzoom.support.errors import SettingError
 
 MAX_DOMAINS = 1024
@@ -25,6 +28,32 @@ class GenesisDomain(Section):
     """"packet", "analytic", the name of a class in `file`, or in Python the class itself."""
     file: InputFile | None = None
     """The Python file that holds the class."""
+    command: Command | None = None
+    """A program that simulates the domain, and its arguments. It runs with your rights."""
+    folder: InputFile | None = None
+    """Where the program runs; the scenario's folder if not given."""
+    inputs: list[InputFile] | None = None
+    """Files that decide what the program does, beyond those in `command`. A sweep notices their changes."""
+    timeout: Period | None = None
+    """The wall-clock time that the program may take over one answer; 60 s if not given."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _keeps_its_folder(cls, table: Any) -> Any:
+        """As a given key, the folder stays the same in a copy of the scenario that is saved elsewhere."""
+        if not isinstance(table, dict):
+            return table
+        given = {str(key).strip().lower() for key, value in table.items() if value is not None}
+        return table | {"folder": "."} if "command" in given and "folder" not in given else table
+
+    @model_validator(mode="after")
+    def _is_a_program_or_not(self) -> Self:
+        if self.command and (self.file or self.model != "packet"):
+            raise SettingError("command", "a program stands in place of `model` and `file`; give only one")
+        for key in ("folder", "inputs", "timeout"):
+            if getattr(self, key) is not None and not self.command:
+                raise SettingError(key, "applies only to a program; give its `command`, or remove this")
+        return self
 
     @model_validator(mode="after")
     def _names_a_model(self) -> Self:
@@ -35,6 +64,21 @@ class GenesisDomain(Section):
                 "model", f'{self.model!r} is not known; give "packet", "analytic", or a class and its `file`'
             )
         return self
+
+    def executable(self) -> Path | None:
+        """The file that `command` starts, if there is one that can be run."""
+        assert self.command and self.folder
+        word = self.command[0]
+        found = shutil.which(self.folder.absolute() / word if os.sep in word else word)
+        return Path(found).absolute() if found else None
+
+    def program_files(self) -> list[Path]:
+        """The executable, the arguments that name files, also as `--key=file`, and `inputs`."""
+        assert self.command and self.folder
+        named = [
+            self.folder / word for given in self.command[1:] for word in (given, given.partition("=")[2])
+        ]
+        return [*filter(None, [self.executable()]), *filter(os.path.isfile, named), *(self.inputs or [])]
 
 
 class GenesisSection(Section):

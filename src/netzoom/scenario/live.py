@@ -1,10 +1,10 @@
 """`[live]`: real programs on the simulated hosts. Only `netzoom live` acts on it."""
 
-from typing import Annotated, Any, Self
+from typing import Annotated, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, model_validator
 
-from netzoom.scenario.section import InputFile, NodeName, Section, Time
+from netzoom.scenario.section import Command, InputFile, NodeName, Section, Time
 from netzoom.support.errors import SettingError
 
 Port = Annotated[int, Field(ge=1, le=65535)]
@@ -12,7 +12,7 @@ Port = Annotated[int, Field(ge=1, le=65535)]
 
 class Program(Section):
     host: NodeName
-    command: Annotated[list[Annotated[str, Field(coerce_numbers_to_str=True)]], Field(min_length=1)]
+    command: Command
     name: Annotated[str, Field(pattern=r"^\w[\w.-]{0,99}$")] | None = None
     """Names its output files."""
     start: Time = 0.0
@@ -25,15 +25,6 @@ class Program(Section):
     env: dict[str, str] = {}
     preload: bool = True
     """False leaves it on the real network, to be reached through a forward."""
-
-    @field_validator("command", mode="before")
-    @classmethod
-    def _no_shell(cls, command: Any) -> Any:
-        if isinstance(command, str):
-            raise ValueError(
-                f'{command!r} is one string, and no shell is used; write a list, as in ["curl", "-s"]'
-            )
-        return command
 
 
 class Forward(Section):

@@ -13,6 +13,7 @@ from pydantic import (
     BaseModel,
     BeforeValidator,
     ConfigDict,
+    Field,
     PlainSerializer,
     WithJsonSchema,
     model_validator,
@@ -91,6 +92,14 @@ def _beside_scenario(path: Path) -> Path:
     return scenario_folder.get(Path()) / os.path.expanduser(path)
 
 
+def _no_shell(command: Any) -> Any:
+    if isinstance(command, str):
+        raise ValueError(
+            f'{command!r} is one string, and no shell is used; write a list, as in ["curl", "-s"]'
+        )
+    return command
+
+
 def _describe(value: object) -> str:
     return f"<Python {getattr(value, '__qualname__', type(value).__qualname__)}>"
 
@@ -108,5 +117,8 @@ Probability = Annotated[float, measured(units.PROBABILITY)]
 Cost = Annotated[float, measured(units.COST)]
 NodeName = Annotated[str, BeforeValidator(number_as_name, json_schema_input_type=str | int)]
 InputFile = Annotated[Path, AfterValidator(_beside_scenario), WithJsonSchema({"type": "string"})]
+Command = Annotated[
+    list[Annotated[str, Field(coerce_numbers_to_str=True)]], Field(min_length=1), BeforeValidator(_no_shell)
+]
 PythonObject = Annotated[SkipJsonSchema[Any], PlainSerializer(_describe, when_used="json-unless-none")]
 """A graph, frame or function in a scenario built in Python."""

@@ -9,6 +9,7 @@ from typing import Any
 import cloudpickle
 
 from netzoom.files.digest import file_digest
+from netzoom.scenario.genesis import GenesisDomain
 from netzoom.scenario.schema import Scenario
 from netzoom.scenario.section import Section
 from netzoom.studies.grid import Point
@@ -51,6 +52,9 @@ class Fingerprints:
         return all(self._digest(home / name) == digest for name, digest in digests.items())
 
     def _plain(self, value: Any) -> Any:
+        if isinstance(value, GenesisDomain) and value.command:
+            # Its folder may well hold the sweep's own results.
+            return self._plain(dict(value) | {"folder": None, "inputs": value.program_files()})
         if isinstance(value, Section | dict):
             return {key: self._plain(item) for key, item in dict(value).items()}
         if isinstance(value, list | tuple):

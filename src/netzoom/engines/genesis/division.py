@@ -108,6 +108,8 @@ def divide(model: Model, workers: int) -> Division:
             if entry.name not in names:
                 problem = f"lists no nodes and is no automatic domain; {suggestion(entry.name, names)}"
             raise SettingError(f"genesis.domain.{index}.name", f"{entry.name!r} {problem}")
+        if entry.command:
+            raise SettingError(f"genesis.domain.{index}.command", "this version cannot run it yet")
         if entry.file or str(entry.model).lower() != "packet":
             modelled[names.index(entry.name)] = index
     if len(modelled) == len(names):

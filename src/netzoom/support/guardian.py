@@ -57,12 +57,12 @@ class _Guardian:
         with contextlib.suppress(OSError):  # the run has gone
             self._run.send((kind, content))
 
-    def _start(self, stdout: str, stderr: str, **options: Any) -> None:
+    def _start(self, stdout: str, stderr: str, stdin: str = os.devnull, **options: Any) -> None:
         try:
-            with open(stdout, "wb") as output, open(stderr, "wb") as errors:
+            with open(stdin, "rb") as source, open(stdout, "wb") as output, open(stderr, "wb") as errors:
                 program = subprocess.Popen(
                     **options,
-                    stdin=subprocess.DEVNULL,
+                    stdin=source,
                     stdout=output,
                     stderr=errors,
                     start_new_session=True,

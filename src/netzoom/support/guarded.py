@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from netzoom.live import guardian
+from netzoom.support import guardian
 from netzoom.support.errors import InputError
 
 _MAX_TEMPORARY_PATH = 48  # a Unix socket's whole path has room for 107 bytes
@@ -41,7 +41,7 @@ class Launcher:
         self._receive()
 
     def start(self, **options: Any) -> Process:
-        """Takes the options of Popen, with the names of files as `stdout` and `stderr`."""
+        """Takes the options of Popen, with the names of files as `stdout`, `stderr` and `stdin`."""
         self._connection.send(options)
         while (message := self._receive())[0] == guardian.ENDED:
             pass
