@@ -14,7 +14,8 @@ LAYERS = {
     "": [
         {"__main__"},
         {"cli"},
-        {"studies", "planning", "live"},
+        {"studies", "live"},
+        {"planning"},
         {"plots", "runs"},
         {"engines"},
         {"partitioning"},

@@ -6,6 +6,8 @@ from netzoom.support.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from netzoom import plots
+    from netzoom.planning.findings import Findings
+    from netzoom.planning.questions import failures
     from netzoom.results.comparison import Comparison, load_comparison
     from netzoom.results.result import Result, load_result
     from netzoom.results.sweep import Sweep
@@ -15,6 +17,7 @@ if TYPE_CHECKING:
     from netzoom.scenario.load import load_scenario
     from netzoom.scenario.schema import Scenario
     from netzoom.studies.folder import load_sweep
+    from netzoom.studies.optimize import optimize
     from netzoom.studies.report import report
     from netzoom.studies.sweep import sweep
     from netzoom.support.errors import InputError
@@ -27,16 +30,19 @@ else:
 
 __all__ = [
     "Comparison",
+    "Findings",
     "InputError",
     "Result",
     "Scenario",
     "Sweep",
     "compare",
     "explain",
+    "failures",
     "load_comparison",
     "load_result",
     "load_scenario",
     "load_sweep",
+    "optimize",
     "plots",
     "report",
     "run",

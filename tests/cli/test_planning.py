@@ -1,10 +1,12 @@
 import json
+import signal
 import tomllib
 
 import pytest
 
 import netzoom
 from netzoom.files.toml import as_toml
+from netzoom.planning.costs import CostSearch
 from tests.helpers import write_scenario
 
 LINKS = "a,b,bandwidth\ns,t,10Mbps\nt,s,10Mbps\ns,t,1Mbps\ns,m,10Mbps\nm,t,10Mbps"
@@ -42,6 +44,32 @@ def test_the_improved_scenario_has_the_same_traffic_and_parallel_links_apart(com
     assert "falls from 400.00%" in netzoom.report(out, tmp_path).read_text()
     (out / "findings.json").write_text("{}")
     assert "is damaged" in command("report", out)[2]
+
+
+def test_the_functions_give_scenarios_that_run(scenario):
+    failure = netzoom.failures(scenario, rank=3)
+    assert netzoom.run(failure.scenario).links["offered_load"].max() == pytest.approx(1.2, rel=0.01)
+    assert "takes 0.25 times this traffic" in failure._repr_html_()
+    with pytest.raises(netzoom.InputError, match="at_once: 0 is out of range"):
+        netzoom.failures(scenario, at_once=0)
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_keeps_the_best_costs_so_far(command, scenario, tmp_path, monkeypatch, number):
+    confirm, sent = CostSearch._confirm, []
+
+    def signal_at_the_first_gain(search):
+        confirm(search)
+        if search._best_peak < 4 and not sent:
+            sent.append(search._best_peak)
+            signal.raise_signal(number)
+
+    monkeypatch.setattr(CostSearch, "_confirm", signal_at_the_first_gain)
+    out = tmp_path / "out"
+    status, printed, _ = command("optimize", scenario, "--costs", "--budget", "1h", "--out", out, "--json")
+    found = json.loads(printed)
+    assert (status, found["partial"]) == (130, True)
+    assert netzoom.failures(out).summary["baseline"]["peak_load"] == found["after"] <= sent[0]
 
 
 @pytest.mark.parametrize(

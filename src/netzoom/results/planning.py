@@ -79,3 +79,7 @@ def costs_overview(summary: dict[str, Any], most_changes: int) -> Iterator[Block
         yield Table(("From", "to", "cost", "new cost"), rows, 2)
     elif changes:
         yield "--json lists the costs, and --out saves them as a scenario."
+
+
+def findings_overview(summary: dict[str, Any]) -> Iterator[Block]:
+    return costs_overview(summary, 20) if "bound" in summary else failures_overview(summary, 10)

@@ -3,6 +3,8 @@
 from datetime import timedelta
 from typing import Any
 
+from netzoom.support.errors import InputError
+
 _BUILT_IN = frozenset({str, int, float, bool, dict, list, tuple, type(None)})
 # Truth values, integers, floats, text and objects. A time span would become a count of its own ticks.
 _PLAIN_KINDS = frozenset("biufUO")
@@ -52,3 +54,10 @@ def plain_rows(value: Any) -> Any:
     else:
         return value
     return [{key: cell for key, cell in row.items() if cell is not None} for row in rows]
+
+
+def count_from(least: int, value: Any, name: str) -> int:
+    """The argument `name`, if it is a whole number of at least `least`."""
+    if type(count := plain_number(value)) is not int or count < least:
+        raise InputError(f"{name}: {value!r} is out of range; give a whole number from {least}")
+    return count

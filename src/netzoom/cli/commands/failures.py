@@ -8,14 +8,12 @@ import typer
 from netzoom.cli import options
 from netzoom.cli.terminal import print_blocks, print_json, progress_bar
 from netzoom.results.planning import failures_overview
-from netzoom.support.errors import InputError, collected_notes, naming_file, suggestion
-
-_KINDS = ("links", "nodes", "groups")
+from netzoom.support.errors import InputError
 
 
 def command(
     scenario: options.ScenarioFile,
-    of: Annotated[str, typer.Option(metavar="|".join(_KINDS), help="What fails.")] = "links",
+    of: Annotated[str, typer.Option(metavar="links|nodes|groups", help="What fails.")] = "links",
     at_once: Annotated[int, typer.Option(min=1, metavar="N", help="How many fail together.")] = 1,
     limit: Annotated[
         float, typer.Option(metavar="LOAD", help="The highest load that a link may have.")
@@ -36,34 +34,22 @@ def command(
     """Try the traffic against every failure, and rank them."""
     from netzoom.scenario.load import load_scenario, parse_overrides
 
-    if of.lower() not in _KINDS:
-        raise InputError(f"--of: {of!r} is not known; {suggestion(of, _KINDS)}")
-    if not 0 < limit <= 10:
-        raise InputError(f"--limit: {limit:g} is out of range; give a share of the bandwidth, such as 0.8")
     if save and not out:
         raise InputError("--save: there is no folder to save in; add --out DIR")
-    with collected_notes() as notes:
-        checked = load_scenario(scenario, parse_overrides(assignments or []))
+    checked, rank = load_scenario(scenario, parse_overrides(assignments or [])), save or 1
 
-        from netzoom.planning.failures import try_failures
-        from netzoom.planning.network import Network
-        from netzoom.planning.risks import list_failures
-        from netzoom.planning.saving import FILE_NAME, keys_to_save, save_scenario, with_failure
+    from netzoom.planning.findings import FILE_NAME, keys_to_save
+    from netzoom.planning.questions import failures
 
-        keys = keys_to_save(checked, out) if out else {}
-        with naming_file(checked.file):
-            network = Network(checked)
-            failures = list_failures(network, of.lower(), at_once)
-    if (rank := save or 1) > len(failures):
-        raise InputError(f"--save: there are only {len(failures):,} failures; give a rank up to that")
-    with progress_bar("Failing") as progress:
-        found = try_failures(network, failures, limit, demands, progress)
-    found["notes"] = notes
-    if as_json:
-        print_json(found)
-    else:
-        print_blocks(failures_overview(found, top))
     if out:
-        save_scenario(with_failure(keys, found["failures"][rank - 1]["parts"]), found, out)
+        keys_to_save(checked, out)
+    with progress_bar("Failing") as progress:
+        found = failures(checked, of, at_once, limit=limit, demands=demands, rank=rank, progress=progress)
+    if as_json:
+        print_json(found.summary)
+    else:
+        print_blocks(failures_overview(found.summary, top))
+    if out:
+        found.save(out)
         if not as_json:
             print_blocks(["", f"Saved the failure of rank {rank:,} as {out / FILE_NAME}."])
