@@ -7,7 +7,7 @@ import pytest
 import netzoom
 from netzoom.engines.auto import engine
 from netzoom.model import build_model
-from netzoom.runs.simulation import Simulation
+from netzoom.runs.run import Run
 from tests.auto.networks import beside_calm_traffic, both, chain, errors, held_up_by_loss, internet, times
 
 BOUNDS = [0.02, 0.05, 0.10]
@@ -94,7 +94,7 @@ def test_packets_that_outlast_the_scouts_trains_are_seen_to_meet_others():
 
 @pytest.mark.parametrize("load", [0.05, 0.8])
 def test_neither_steps_nor_looks_change_the_result(load):
-    simulation = Simulation.of(build_model(netzoom.load_scenario(internet(load=load))), "auto")
+    simulation = Run.of(build_model(netzoom.load_scenario(internet(load=load))), "auto")
     for until_s in (0.003, 1.1, 1.1001, 3):
         simulation.advance(until_s)
         flows = simulation.result().flows

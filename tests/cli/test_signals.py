@@ -60,7 +60,7 @@ IN_THE_SAVE = ("netzoom.results.folder", "write_table")
     ("point", "options"),
     [
         (IN_THE_SAVE, ["--workers=2"]),
-        (("netzoom.runs.simulation", "flow_table", "signal.raise_signal(signal.SIGINT)"), []),
+        (("netzoom.runs.run", "flow_table", "signal.raise_signal(signal.SIGINT)"), []),
         (("netzoom.runs.check", "build_model"), ["--engine=guts", "--check"]),
     ],
 )

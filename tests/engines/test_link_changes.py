@@ -5,7 +5,7 @@ import pytest
 
 import netzoom
 from netzoom.model import build_model
-from netzoom.runs.simulation import Simulation
+from netzoom.runs.run import Run
 from tests.flow.cases import flow, link, scenario, udp
 
 ENGINES = ["packet", "auto", "fluid", "analytic"]
@@ -95,7 +95,7 @@ def test_pausing_at_a_change_does_not_alter_the_result(engine):
     events = {0: {"queue": 20}, 1: {"bandwidth": "2Mbps"}, 2: {"bandwidth": "9Mbps", "delay": "2ms"}}
     source = changing([flow(), flow(size=90_000, start=1), udp("1Mbps")], events, 3)
     simulation, whole = (
-        Simulation.of(build_model(netzoom.load_scenario(source)), engine),
+        Run.of(build_model(netzoom.load_scenario(source)), engine),
         netzoom.run(source, engine),
     )
     for until_s in (0.5, 1, 1.001, 2, 3):

@@ -4,7 +4,7 @@ import pytest
 import netzoom
 from netzoom.model import build_model
 from netzoom.runs.catalogue import ENGINES, engine_class
-from netzoom.runs.simulation import Simulation
+from netzoom.runs.run import Run
 from netzoom.support import mpi
 
 SCENARIO = {
@@ -30,7 +30,7 @@ def test_the_size_of_the_steps_does_not_change_the_result(engine):
 @pytest.mark.parametrize("engine", ENGINES)
 def test_a_run_that_is_looked_at_on_the_way_ends_as_a_whole_one_does(engine):
     scenario = netzoom.load_scenario(SCENARIO, {"results.interval": 0.5})
-    simulation = Simulation.of(build_model(scenario), engine)
+    simulation = Run.of(build_model(scenario), engine)
     simulation.advance(1.2)
     early = simulation.result()
     assert (early.summary["partial"], early.summary["simulated_seconds"]) == (True, 1.2)

@@ -18,7 +18,7 @@ from netzoom.live.scheduler import Scheduler
 from netzoom.model import Model, build_model
 from netzoom.results.result import Result
 from netzoom.runs.outputs import expected_files
-from netzoom.runs.simulation import Simulation
+from netzoom.runs.run import Run
 from netzoom.scenario.schema import Scenario
 from netzoom.support import guardian
 from netzoom.support.errors import InputError, SettingError, collected_notes, naming_file, note
@@ -90,7 +90,7 @@ def _run(model: Model, progress: Callable[[float], None] | None) -> Result:
                 agent.forward(forward, f"live.forward.{index}")
             environment = functools.partial(_environment, model, clock, folder)
             scheduler = Scheduler(engine, agent, clock, programs, shares, launcher, environment)
-            simulation = Simulation("packet", engine, scheduler)
+            simulation = Run("packet", engine, scheduler)
             simulation.advance(progress=progress)
             result = simulation.result()
         note_escapes(starts.read())

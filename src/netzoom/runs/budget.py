@@ -9,7 +9,7 @@ from netzoom.model import Model
 from netzoom.results.measurements import Measurements
 from netzoom.results.result import Result
 from netzoom.runs.replay import Floats
-from netzoom.runs.simulation import Simulation
+from netzoom.runs.run import Run
 from netzoom.workload.flows import Flows
 from netzoom.workload.protocols import UNLIMITED
 
@@ -90,10 +90,10 @@ def run_within(
     """The result is partial if the budget ran out. `expected_hops` is by flow, with services' last."""
     peak_hops_per_s = max(peak_hops_per_s, _large_transfer_hops_per_s(model, expected_hops, budget), 1.0)
     limit = _HopLimit(budget, model.flows, expected_hops, peak_hops_per_s)
-    with closing(Simulation.of(model, engine, workers)) as simulation:
-        simulation.advance(pace=limit)
-        if not (simulation.is_over or limit.is_spent):
+    with closing(Run.of(model, engine, workers)) as run:
+        run.advance(pace=limit)
+        if not (run.is_over or limit.is_spent):
             raise KeyboardInterrupt
-        result = simulation.result()
+        result = run.result()
     result.summary["packet_hops"] += limit.wasted_hops
     return result

@@ -8,7 +8,7 @@ import numpy as np
 from netzoom.model import Model, build_model
 from netzoom.results.differences import errors
 from netzoom.results.result import Result
-from netzoom.runs.simulation import Progress
+from netzoom.runs.run import Progress
 from netzoom.runs.whole import run_model
 from netzoom.scenario.schema import Scenario
 from netzoom.support.errors import muted_notes

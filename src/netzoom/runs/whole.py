@@ -8,7 +8,7 @@ from typing import Any
 from netzoom.model import Model, build_model
 from netzoom.results.result import Result
 from netzoom.runs.catalogue import check_engine_name
-from netzoom.runs.simulation import Progress, Simulation
+from netzoom.runs.run import Progress, Run
 from netzoom.scenario.load import ScenarioSource, load_scenario
 from netzoom.support.errors import InputError, collected_notes, naming_file, note
 from netzoom.support.plain_values import plain_number
@@ -50,6 +50,6 @@ def run(
 
 def run_model(model: Model, engine: str, workers: int = 1, *, progress: Progress | None = None) -> Result:
     """Simulate a model that is already built."""
-    with closing(Simulation.of(model, engine, workers)) as simulation:
+    with closing(Run.of(model, engine, workers)) as simulation:
         simulation.advance(progress=progress)
         return simulation.result()

@@ -16,7 +16,7 @@ from netzoom.results.result import Result, load_result
 from netzoom.results.tables import link_ends
 from netzoom.routing.paths import ARRIVED
 from netzoom.runs.answers.story import Story, follow_flow
-from netzoom.runs.simulation import Progress
+from netzoom.runs.run import Progress
 from netzoom.scenario.load import ScenarioSource, load_scenario
 from netzoom.scenario.schema import ResultsSection
 from netzoom.support.errors import InputError, collected_notes, muted_notes, naming_file, note, suggestion

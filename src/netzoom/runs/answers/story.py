@@ -16,7 +16,7 @@ from netzoom.results.tables import drop_table
 from netzoom.runs.answers.columns import lives_of
 from netzoom.runs.answers.least_times import Yardstick
 from netzoom.runs.answers.limits import handshake_wait_s, link_shares
-from netzoom.runs.simulation import Progress, Simulation
+from netzoom.runs.run import Progress, Run
 from netzoom.workload.flows import Flows
 
 _SENDING_PHASES = [SLOW_START, AVOIDANCE, RECOVERY, RECEIVE_WINDOW]
@@ -31,9 +31,9 @@ class Story(NamedTuple):
     losses: list[dict[str, Any]] | None = None
 
 
-def _advance(simulation: Simulation, until_s: float, progress: Progress | None) -> None:
-    simulation.advance(until_s, progress)
-    if simulation.engine.now_s < until_s and not simulation.is_over:
+def _advance(run: Run, until_s: float, progress: Progress | None) -> None:
+    run.advance(until_s, progress)
+    if run.engine.now_s < until_s and not run.is_over:
         raise KeyboardInterrupt
 
 
@@ -63,20 +63,20 @@ def _time_s(
 
 def follow_flow(model: Model, row: int, end_s: float, until_s: float, progress: Progress | None) -> Story:
     """The flow should finish or stop at `end_s`. If it has not finished, the run goes on to `until_s`."""
-    with closing(Simulation.of(model, "packet")) as simulation:
-        engine = simulation.engine
+    with closing(Run.of(model, "packet")) as run:
+        engine = run.engine
         assert isinstance(engine, PacketEngine)
         watched = WatchedFlow(engine, row)
         # Seconds have fewer digits than the engine's clock.
-        _advance(simulation, min(end_s + 2 * math.ulp(end_s), until_s), progress)
+        _advance(run, min(end_s + 2 * math.ulp(end_s), until_s), progress)
         time_s, measured = None, engine.measure()
         is_finished = row < len(measured.finish_s) and not np.isnan(measured.finish_s[row])
         if watched.has_sent() and measured.find_evidence and (spent_s := watched.spent_s()).any():
-            stick = lives_of(engine, simulation.flows(), measured).sticks[row]
+            stick = lives_of(engine, run.flows(), measured).sticks[row]
             time_s = _time_s(spent_s, measured.find_evidence()[row], stick, is_finished)
         if not is_finished:
-            _advance(simulation, until_s, progress)
+            _advance(run, until_s, progress)
         if not watched.has_sent():
-            return Story(simulation.result(), simulation.flows())
+            return Story(run.result(), run.flows())
         losses = drop_table(model.topology, *watched.drops()).to_dicts()
-        return Story(simulation.result(), simulation.flows(), time_s, watched.mean_waits_s(), losses)
+        return Story(run.result(), run.flows(), time_s, watched.mean_waits_s(), losses)

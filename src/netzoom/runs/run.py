@@ -63,7 +63,7 @@ class Sampler(Protocol):
     def sample(self) -> None: ...
 
 
-class Simulation:
+class Run:
     """Under MPI every rank makes the same calls in the same order."""
 
     def __init__(self, engine_name: str, engine: Engine, driver: Driver | None = None) -> None:
