@@ -37,8 +37,9 @@ class _Field(Generic[T]):
 
 
 class _Number(_Field[T]):
-    def __init__(self, default: float = 0) -> None:
-        self.default = default
+    def __init__(self, default: float = 0, is_state: bool = True) -> None:
+        """An address, or a count of what the model holds, is not state: each engine has its own."""
+        self.default, self.is_state = default, is_state
 
 
 class Int(_Number[int]):

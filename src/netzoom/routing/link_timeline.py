@@ -90,6 +90,10 @@ class LinkTimeline(Bundle):
         times_s = np.append(self.outages["down_s"], self.outages["up_s"])
         return np.unique(times_s[np.isfinite(times_s)])
 
+    def steps_of(self, link: int) -> NDArray[np.int64]:
+        """Their places in `steps`."""
+        return self._steps_by_link.get(link, np.empty(0, np.int64))
+
     def down_at(self, time_s: float) -> NDArray[np.int64]:
         return self.outages["link"][(self.outages["down_s"] <= time_s) & (time_s < self.outages["up_s"])]
 

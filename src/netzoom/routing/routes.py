@@ -25,8 +25,8 @@ class Routes(Bundle):
 
     hops = Column(np.int32, is_state=False)
     epochs = Column(Epoch, is_state=False)
-    hop_count = Int()
-    epoch_count = Int()
+    hop_count = Int(is_state=False)
+    epoch_count = Int(is_state=False)
     __slots__ = ("_path_ends",)
 
     def __init__(self) -> None:

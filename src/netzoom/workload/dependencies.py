@@ -13,12 +13,12 @@ class Dependencies(Bundle):
     count must belong to one node.
     """
 
-    first_successor = Column(np.int64)
-    successors = Column(np.int64)
+    first_successor = Column(np.int64, is_state=False)
+    successors = Column(np.int64, is_state=False)
     """Those from `first_successor[f]` up to `first_successor[f + 1]` wait for flow f."""
     awaited = Column(np.int32)
     """By flow: how many of those it waits for have yet to finish."""
-    wait_s = Column(np.float64)
+    wait_s = Column(np.float64, is_state=False)
     earliest_s = Column(np.float64)
 
     @classmethod

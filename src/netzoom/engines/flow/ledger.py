@@ -37,18 +37,18 @@ _PREFETCH_FLOWS = 4
 
 class Ledger(Bundle):
     flows = Column(Flow)
-    terms = Column(Terms)
+    terms = Column(Terms, is_state=False)
     """Empty if every flow is a plain transfer."""
-    listed = Column(np.int32)
+    listed = Column(np.int32, is_state=False)
     """The flows that wait for no other, in order of start."""
     listed_taken = Int()
     pending = Part(Agenda)
     """Other flows whose start is known."""
 
     dependencies = Part(Dependencies)
-    profile_steps = Column(RateStep)
+    profile_steps = Column(RateStep, is_state=False)
 
-    first_added = Int()
+    first_added = Int(is_state=False)
     admitted = Int()
     finished = Column(np.int64)
     """How many added transfers have finished since Python last looked, then their numbers."""

@@ -143,9 +143,9 @@ class SimState(Bundle):
     watched_flow = Int(-1)
     watched_drops = Column(np.int64)
     """As `link_drops`, of that flow alone."""
-    drop_observer = Int()
+    drop_observer = Int(is_state=False)
     """A hook `(state, sim, event)` that hears of every packet dropped, or 0."""
-    drop_observer_state = Int()
+    drop_observer_state = Int(is_state=False)
     loss_stream = Int()
     gap_stream = Int()
     jitter_stream = Int()
@@ -171,15 +171,15 @@ class SimState(Bundle):
     connections = Column(Connection)
     free_connections = Part(Pool)
 
-    first_added_flow = Int()
-    added_flow = Column(Flow)
+    first_added_flow = Int(is_state=False)
+    added_flow = Column(Flow, is_state=False)
     """One record, which added transfers start from."""
     finished = Column(np.int64)
     """For the caller: the added transfers that have finished, or the datagrams it sent that have arrived."""
     finished_count = Int()
     stops_at_finish = Int()
 
-    plug_ins = Column(PlugInCall)
+    plug_ins = Column(PlugInCall, is_state=False)
     even_outbox = Part(Outbox)
     odd_outbox = Part(Outbox)
     window = Int()

@@ -145,21 +145,21 @@ class Tcp(Bundle):
     ranges = Part(Ranges)
 
     # Hooks that take the place of the endpoint's own parts, or 0. All take `(tcp, connection, ..., now_ps)`.
-    open_part = Int()
+    open_part = Int(is_state=False)
     """The handshake is done."""
-    ack_part = Int()
+    ack_part = Int(is_state=False)
     """With `header, may_be_duplicate`: find losses, recover, and tell the controller."""
-    data_part = Int()
+    data_part = Int(is_state=False)
     """With `header, length`: data has been taken in, and its ACK may be hastened or held."""
-    send_part = Int()
+    send_part = Int(is_state=False)
     """With `header`: choose data, set its sequence and `last_sent_ps`, and return its length or 0."""
-    timer_part = Int()
+    timer_part = Int(is_state=False)
     """With a scratch header: `timeout_at_ps` has come, and data is outstanding."""
     linux = Part(LinuxState)
 
-    observer = Int()
+    observer = Int(is_state=False)
     """A hook `(state, tcp, connection, moment, header, amount, now_ps)`, for what is not built in."""
-    observer_state = Int()
+    observer_state = Int(is_state=False)
 
 
 @inline_kernel

@@ -229,7 +229,7 @@ class Fluid(Bundle):
     """By flow."""
 
     is_ideal = Int()
-    uses_cubic = Column(np.bool_)
+    uses_cubic = Column(np.bool_, is_state=False)
     """By flow; the last value holds for all further ones."""
     packet_bits = Float()
     segments_per_byte = Float()

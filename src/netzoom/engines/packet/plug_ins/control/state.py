@@ -145,15 +145,15 @@ class Trace(Record):
 
 class Control(Bundle):
     sim = Part(SimState)
-    traits = Column(np.int8)
+    traits = Column(np.int8, is_state=False)
     slots = Column(Slot)
     """In step with `sim.connections`."""
     is_linux = Int()
-    custom = Int()
+    custom = Int(is_state=False)
     """This and the next two are hooks `(window, moment, acked, rtt)`."""
-    reno = Int()
-    cubic = Int()
-    bbr = Int()
+    reno = Int(is_state=False)
+    cubic = Int(is_state=False)
+    bbr = Int(is_state=False)
     sends = Column(Send)
     free_sends = Part(Pool)
     stream = Int()
