@@ -13,6 +13,7 @@ from netzoom.routing.routes import Routes
 from netzoom.scenario.schema import Scenario
 from netzoom.scenario.tcp import CONGESTION_CONTROLS
 from netzoom.support.errors import SettingError, note
+from netzoom.support.phases import phase
 from netzoom.topology.build import build_topology
 from netzoom.topology.graph import FIFO, Topology
 from netzoom.topology.impairments import impairments
@@ -117,6 +118,7 @@ class Model:
         return replace(self, workload=workload, route=self.route[rows], return_route=self.return_route[rows])
 
 
+@phase("routing")  # all but the topology and the traffic
 def build_model(scenario: Scenario) -> Model:
     topology = build_topology(scenario)
     domains = None

@@ -5,8 +5,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from netzoom.cli.saving import save_and_show
-from netzoom.cli.terminal import print_blocks, print_json
+from netzoom.cli.terminal import print_blocks, print_json, progress_bar
 from netzoom.results.overview import run_overview
+from netzoom.support.phases import timed_phases
 
 if TYPE_CHECKING:
     from netzoom.results.result import Result
@@ -27,4 +28,9 @@ def deliver(
             if print_more:
                 print_more(result)
 
-    save_and_show(lambda folder: result.save(folder, table_format), out, show)
+    def save(folder: Path) -> None:
+        # The summary is written last, so it holds the time that its tables took.
+        with progress_bar("Saving"), timed_phases(result.summary["phase_seconds"]):
+            result.save(folder, table_format)
+
+    save_and_show(save, out, show)

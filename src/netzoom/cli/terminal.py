@@ -7,6 +7,17 @@ from contextlib import contextmanager
 from typing import Any
 
 from netzoom.support.display import Block, Table, printable
+from netzoom.support.phases import Name, watching_phases
+
+_PHASE_LABELS: dict[Name | None, str] = {
+    "topology": "Building the topology",
+    "traffic": "Making the traffic",
+    "routing": "Routing",
+    "partitioning": "Partitioning",
+    "engine": "Setting up the engine",
+    "tables": "Making the tables",
+    "saving": "Saving",
+}
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], text_columns: int = 1) -> None:
@@ -33,13 +44,30 @@ def print_json(value: Any) -> None:
 
 @contextmanager
 def progress_bar(label: str) -> Iterator[Callable[[float], None] | None]:
-    """Yield a function that takes the share done, or None if stderr is not a terminal."""
+    """Yield a function that takes the share done, or None if stderr is not a terminal.
+
+    A second bar shows each phase of set-up or of saving while it lasts.
+    """
     if not sys.stderr.isatty():
         yield None
         return
     from rich.console import Console
-    from rich.progress import Progress
+    from rich.progress import Progress, TimeElapsedColumn
 
-    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
-        task = bar.add_task(label, total=None)
-        yield lambda share: bar.update(task, total=1, completed=share)
+    columns = *Progress.get_default_columns(), TimeElapsedColumn()
+    with Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+        bar.add_task(label, total=None)
+        bar.add_task("", total=None, visible=False)
+        whole, part = bar.tasks
+
+        def show_phase(name: Name | None, share: float | None) -> None:
+            part.visible = name in _PHASE_LABELS
+            whole.visible = whole.total is not None or not part.visible
+            if part.visible:
+                part.total = None if share is None else 1
+                if part.description != _PHASE_LABELS[name]:
+                    part.start_time, part.finished_time = bar.get_time(), None
+                bar.update(part.id, description=_PHASE_LABELS[name], completed=share or 0)
+
+        with watching_phases(show_phase):
+            yield lambda share: bar.update(whole.id, total=1, completed=share)

@@ -24,11 +24,12 @@ from netzoom.support import guardian
 from netzoom.support.errors import InputError, SettingError, collected_notes, naming_file, note
 from netzoom.support.guarded import Launcher
 from netzoom.support.mpi import rank_count
+from netzoom.support.phases import timed_phases
 
 
 def run_live(scenario: Scenario, progress: Callable[[float], None] | None = None) -> Result:
     began = time.perf_counter()
-    with collected_notes() as notes, naming_file(scenario.file):
+    with collected_notes() as notes, timed_phases({}) as phase_seconds, naming_file(scenario.file):
         if scenario.live is None or not (scenario.live.program or scenario.live.forward):
             raise SettingError("live", "nothing to run; add a [[live.program]] or a [[live.forward]]")
         if rank_count() > 1:
@@ -37,7 +38,8 @@ def run_live(scenario: Scenario, progress: Callable[[float], None] | None = None
         if model.workload.applications:
             raise SettingError("traffic", "services written in Python cannot run in live mode; remove them")
         result = _run(model, progress)
-    result.summary |= {"total_seconds": time.perf_counter() - began, "notes": notes}
+    total_seconds = time.perf_counter() - began
+    result.summary |= {"total_seconds": total_seconds, "phase_seconds": phase_seconds, "notes": notes}
     return result
 
 

@@ -12,6 +12,7 @@ from netzoom.partitioning.saved import read_partition
 from netzoom.partitioning.score import PartitionPlan, assess
 from netzoom.scenario.parallel import PARTITION_METHODS, ParallelSection
 from netzoom.support.errors import note
+from netzoom.support.phases import phase
 
 THREAD_SYNC_COST_S = 2e-6
 _NO_PAIRS = np.empty((0, 2), np.int32)
@@ -29,6 +30,7 @@ def _chosen(
     return assess(profile, "file", part_of_node, parts, sync_cost_s)
 
 
+@phase("partitioning")
 def partition_network(
     model: Model,
     parts: int,

@@ -15,6 +15,7 @@ from netzoom.files.destination import check_room, nearest_folder
 from netzoom.files.spreadsheet import unguarded, write_csv
 from netzoom.results.integrity import Damage, check_agreement, check_file, checksum
 from netzoom.support.errors import InputError, suggestion
+from netzoom.support.phases import phase
 from netzoom.support.signals import signals_deferred
 
 FORMAT_VERSION = 1
@@ -71,6 +72,7 @@ def check_destination(folder: Path, table_format: str, more_names: Iterable[str]
     check_room(folder)
 
 
+@phase("saving")
 def write_table(frame: pl.DataFrame, file: Path, table_format: str) -> None:
     if table_format == "csv":
         write_csv(frame, file)

@@ -24,6 +24,7 @@ from netzoom.routing.splitting import LEAST_SHARE, Splitting
 from netzoom.scenario.schema import Scenario
 from netzoom.support.errors import SettingError, note
 from netzoom.support.memory import require_memory
+from netzoom.support.phases import phase
 from netzoom.support.seeds import stream_key
 from netzoom.topology.graph import Topology
 
@@ -184,6 +185,7 @@ class Router:
             note("routing.monitors has no effect with instant convergence, which sends no updates.")
         return Interdomain(scenario, self.topology, self.schedule)
 
+    @phase("routing")
     def _add_many(
         self, src: NDArray[np.int32], dst: NDArray[np.int32], bucket: NDArray[np.int16]
     ) -> NDArray[np.int32]:

@@ -26,6 +26,7 @@ from netzoom.runs.warm_up import WarmUp
 from netzoom.scenario.written import as_json
 from netzoom.support.errors import muted_notes
 from netzoom.support.mpi import from_every_rank, on_this_rank_alone, rank_count
+from netzoom.support.phases import phase
 from netzoom.support.signals import stop_requests
 from netzoom.support.version import __version__
 from netzoom.workload.flows import Flows
@@ -83,6 +84,7 @@ class Run:
         """Whether it has reached the scenario's duration, or its driver has ended it."""
 
     @classmethod
+    @phase("engine")
     def of(cls, model: Model, engine_name: str, workers: int = 1) -> Self:
         if rank_count() > 1:
             require_agreement({"the engine": engine_name, "the workers": workers} | model_parts(model))
@@ -98,6 +100,7 @@ class Run:
             engine.close()
             raise
 
+    @phase("simulation")
     def advance(
         self, until_s: float = math.inf, progress: Progress | None = None, pace: Pace | None = None
     ) -> None:
@@ -143,6 +146,7 @@ class Run:
         with _looking_once_for_ranks():
             return self._result()
 
+    @phase("tables")
     def _result(self) -> Result:
         engine, driver = self.engine, self._driver
         model, topology = engine.model, engine.model.topology

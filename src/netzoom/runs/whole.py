@@ -11,6 +11,7 @@ from netzoom.runs.catalogue import check_engine_name
 from netzoom.runs.run import Progress, Run
 from netzoom.scenario.load import ScenarioSource, load_scenario
 from netzoom.support.errors import InputError, collected_notes, naming_file, note
+from netzoom.support.phases import timed_phases
 from netzoom.support.plain_values import plain_number
 
 MAX_WORKERS = 256
@@ -34,7 +35,7 @@ def run(
     workers = plain_number(workers)
     if not (isinstance(workers, int) and 1 <= workers <= MAX_WORKERS):
         raise InputError(f"workers: {workers!r} is out of range; give a whole number from 1 to {MAX_WORKERS}")
-    with collected_notes() as notes:
+    with collected_notes() as notes, timed_phases({}) as phase_seconds:
         checked = load_scenario(scenario, overrides)
         with naming_file(checked.file):
             model = build_model(checked)
@@ -44,7 +45,7 @@ def run(
                 )
             result = run_model(model, engine, workers, progress=progress)
     total_seconds = time.perf_counter() - began
-    result.summary |= {"total_seconds": total_seconds, "notes": notes}
+    result.summary |= {"total_seconds": total_seconds, "phase_seconds": phase_seconds, "notes": notes}
     return result
 
 

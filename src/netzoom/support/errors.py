@@ -5,9 +5,9 @@ import logging
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import TypeVar
 
-T = TypeVar("T")
+from netzoom.support.context import setting
+
 _log = logging.getLogger("netzoom.notes")
 _collectors: ContextVar[tuple[list[str], ...]] = ContextVar("collectors", default=())
 _is_muted = ContextVar("is_muted", default=False)
@@ -48,26 +48,17 @@ def note(message: str) -> None:
 
 
 @contextmanager
-def _setting(variable: ContextVar[T], value: T) -> Iterator[None]:
-    token = variable.set(value)
-    try:
-        yield
-    finally:
-        variable.reset(token)
-
-
-@contextmanager
 def collected_notes() -> Iterator[list[str]]:
     """Yield a list that receives each distinct note that this thread makes inside the block."""
     messages: list[str] = []
-    with _setting(_collectors, (*_collectors.get(), messages)):
+    with setting(_collectors, (*_collectors.get(), messages)):
         yield messages
 
 
 @contextmanager
 def muted_notes() -> Iterator[None]:
     """For work that repeats itself: its notes are not logged, and reach only collectors inside the block."""
-    with _setting(_collectors, ()), _setting(_is_muted, True):
+    with setting(_collectors, ()), setting(_is_muted, True):
         yield
 
 

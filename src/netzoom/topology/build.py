@@ -5,6 +5,7 @@ import numpy as np
 from netzoom.scenario.schema import Scenario
 from netzoom.scenario.topology import TopologySection
 from netzoom.support.errors import note
+from netzoom.support.phases import phase
 from netzoom.support.seeds import random_generator
 from netzoom.topology.ases import separate_as_pieces, settle_ases
 from netzoom.topology.directions import apply_link_changes
@@ -20,6 +21,7 @@ from netzoom.topology.relationships import assign_relationships
 from netzoom.topology.sources import from_source
 
 
+@phase("topology")
 def build_topology(scenario: Scenario) -> Topology:
     section = scenario.topology
     topology, place = from_source(section, scenario.seed)

@@ -11,6 +11,7 @@ import polars as pl
 from netzoom.routing.router import Router
 from netzoom.scenario.schema import Scenario
 from netzoom.support.errors import SettingError, suggestion
+from netzoom.support.phases import phase
 from netzoom.topology.graph import Topology
 from netzoom.workload.classes import Classes
 from netzoom.workload.expansion import Context, Workload
@@ -44,6 +45,7 @@ def _put_in_class(part: Workload, name: str, context: Context) -> None:
     part.flows.traffic_class = np.where(own == NO_CLASS, np.int8(rank), own)
 
 
+@phase("traffic")
 def build_workload(scenario: Scenario, topology: Topology, router: Router) -> Workload:
     parts: list[Flows] = []
     applications, first = [], 0
