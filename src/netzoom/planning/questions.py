@@ -46,7 +46,8 @@ def failures(
             cases = list_failures(network, of.lower(), at_once)
     if rank > len(cases):
         raise InputError(f"there are only {len(cases):,} failures; give a rank up to that")
-    summary = try_failures(network, cases, limit, demands, progress) | {"notes": notes}
+    summary = try_failures(network, cases, limit, demands, progress)
+    summary["notes"] = notes
     return Findings(summary, with_failure(checked, summary["failures"][rank - 1]["parts"]))
 
 
