@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 
 import netzoom
-from netzoom.cli.commands.example import EXAMPLES
+from netzoom.files.examples import EXAMPLES
 from netzoom.results.overview import run_overview
 from netzoom.results.sweep import metrics_of
 

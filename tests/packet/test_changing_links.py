@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import netzoom
-from netzoom.cli.commands.example import EXAMPLES
+from netzoom.files.examples import EXAMPLES
 
 AB = ["a", "b"]
 

@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 import netzoom
@@ -29,3 +30,11 @@ def test_drops_of_unknown_cause_are_not_called_those_of_a_model():
     }
     legend = netzoom.plots.drops(netzoom.run(scenario, "fluid")).axes[0].get_legend()
     assert [text.get_text() for text in legend.get_texts()] == ["any cause: 125,000"]
+
+
+def test_positions_keep_coordinates_and_part_hosts_from_their_router():
+    nodes = [{"name": "a", "x": 0, "y": 0}, {"name": "b", "x": 10, "y": 5}]
+    topology = {"nodes": nodes, "links": [{"a": "a", "b": "b"}], "hosts": {"per_node": 2}}
+    places = netzoom.plots.node_positions(netzoom.to_networkx({"duration": 1, "topology": topology}))
+    assert (places["a"], places["b"], len(set(places.values()))) == ((0, 0), (10, 5), 6)
+    assert places["b-h1"] == pytest.approx((10, 5), abs=0.5)

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from typer.testing import CliRunner
 
+import netzoom
 from netzoom import InputError, Scenario
 from netzoom.cli.main import application
 from netzoom.model import build_model
@@ -132,3 +133,27 @@ def test_the_pieces_of_a_split_as_reach_each_other():
     links[0]["relation"] = "provider"
     assert build(links=links).asn.tolist() == [1, 64512, 1, 1]
     assert "node 'lone' has no path within AS 1" in notes_of(links=links)
+
+
+def test_inline_nodes_give_hosts_places_and_nodes_without_links():
+    nodes = [{"name": "b", "host": True, "x": 1, "y": 2}, {"name": "alone"}]
+    graph = netzoom.to_networkx(
+        {"duration": 1, "topology": {"nodes": nodes, "links": [{"a": "a", "b": "b"}]}}
+    )
+    assert list(graph.nodes(data=True)) == [("b", {"host": True, "x": 1, "y": 2}), ("alone", {}), ("a", {})]
+
+
+@pytest.mark.parametrize(
+    ("nodes", "message"),
+    [
+        ([{"name": "a"}, {"name": "a"}], "nodes.1.name: 'a' is used twice"),
+        ([{"name": "a", "x": 1}], "nodes.0.y: missing"),
+        (
+            [{"name": "a", "x": 1, "y": 1}, {"name": "b", "longitude": 1, "latitude": 1}],
+            "nodes.0.x: cannot be mixed",
+        ),
+    ],
+)
+def test_inline_nodes_that_contradict_are_refused(nodes, message):
+    with pytest.raises(netzoom.InputError, match=message):
+        netzoom.Scenario(duration=1, topology={"nodes": nodes, "links": [{"a": "a", "b": "b"}]})

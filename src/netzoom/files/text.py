@@ -9,7 +9,7 @@ import re
 import stat
 import unicodedata
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
@@ -36,6 +36,7 @@ _XML_DECLARATION = re.compile(rb"""\s*<\?xml\s[^>]*?encoding\s*=\s*["']([\w.:-]+
 _CODE_PAGES = {"shift_jis": "cp932", "windows-31j": "cp932", "gb2312": "gbk", "euc-kr": "cp949"}
 _CODE_PAGES |= {"ks_c_5601-1987": "cp949", "windows-874": "cp874"}
 _files_read: ContextVar[set[Path]] = ContextVar("files_read")
+_read_check: ContextVar[Callable[[Path], object]] = ContextVar("read_check")
 
 
 @contextmanager
@@ -48,8 +49,20 @@ def recorded_reads() -> Iterator[set[Path]]:
         _files_read.reset(token)
 
 
+@contextmanager
+def checked_reads(check: Callable[[Path], object]) -> Iterator[None]:
+    """Inside the block, `check` sees each file before it is read, and may raise InputError."""
+    token = _read_check.set(check)
+    try:
+        yield
+    finally:
+        _read_check.reset(token)
+
+
 def read_bytes(path: Path) -> bytes:
     """The file's content, decompressed if it is gzip, bzip2 or xz."""
+    if check := _read_check.get(None):
+        check(path)
     _files_read.get(set()).add(path)
     try:
         status = path.stat()

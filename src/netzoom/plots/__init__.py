@@ -1,6 +1,7 @@
 """The plots of a report. Each returns a Matplotlib figure, and draws on `ax` if given one."""
 
 from netzoom.plots.answers import slowdown, throughput
+from netzoom.plots.layout import node_positions
 from netzoom.plots.load_map import load_map
 from netzoom.plots.runs import (
     active_flows,
@@ -21,6 +22,7 @@ __all__ = [
     "drops",
     "flow_traces",
     "load_map",
+    "node_positions",
     "slowdown",
     "sweep_metric",
     "throughput",

@@ -1,17 +1,35 @@
 """Places for the nodes that have no coordinates."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.csgraph import shortest_path
 
+if TYPE_CHECKING:
+    import networkx as nx
+
 Places = NDArray[np.float64]
 _PIVOTS = 24
 _MAX_REFINED_NODES = 300
 _REFINEMENTS = 120
 _GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
+
+
+def node_positions(graph: "nx.Graph[str]") -> dict[str, tuple[float, float]]:
+    """Where to draw each node of a graph from `to_networkx`. Hosts go beside their router, not on it."""
+    number = {node: position for position, node in enumerate(graph)}
+    coordinates = [
+        (own.get("longitude", own.get("x")), own.get("latitude", own.get("y")))
+        for own in graph.nodes.values()
+    ]
+    given = np.array(coordinates, float)
+    is_first = np.zeros(len(given), bool)
+    is_first[np.unique(given @ [1, 1j], return_index=True)[1]] = True
+    given[~is_first] = np.nan
+    a, b = np.array([(number[a], number[b]) for a, b in graph.edges()], int).reshape(-1, 2).T
+    return dict(zip(graph, map(tuple, node_places(given, a, b).tolist())))
 
 
 def node_places(given: Places, a: NDArray[Any], b: NDArray[Any]) -> Places:

@@ -35,7 +35,14 @@ def load_scenario(source: ScenarioSource, overrides: Mapping[str, Any] | None = 
         file = Path(source)
         if file.is_dir():
             file /= "scenario.toml"
-        tree = _read_tree(file)
+        tree = parse_tree(read_text(file), file)
+    return check_tree(tree, file, overrides)
+
+
+def check_tree(
+    tree: dict[Any, Any], file: Path | None, overrides: Mapping[str, Any] | None = None
+) -> Scenario:
+    """The scenario that `file` would be if it held these keys."""
     token = scenario_folder.set(file.parent.absolute() if file else Path.cwd())
     try:
         with naming_file(file):
@@ -100,8 +107,7 @@ def _composed(value: Any) -> Any:
     return unicodedata.normalize("NFC", value) if isinstance(value, str) else value
 
 
-def _read_tree(file: Path) -> dict[str, Any]:
-    text = read_text(file)
+def parse_tree(text: str, file: Path) -> dict[str, Any]:
     if text.lstrip().startswith("<"):
         from netzoom.scenario.xml_tree import read_xml_tree
 

@@ -116,7 +116,9 @@ QueueSize = Annotated[int | str, BeforeValidator(units.parse_queue, json_schema_
 Probability = Annotated[float, measured(units.PROBABILITY)]
 Cost = Annotated[float, measured(units.COST)]
 NodeName = Annotated[str, BeforeValidator(number_as_name, json_schema_input_type=str | int)]
-InputFile = Annotated[Path, AfterValidator(_beside_scenario), WithJsonSchema({"type": "string"})]
+InputFile = Annotated[
+    Path, AfterValidator(_beside_scenario), WithJsonSchema({"type": "string", "format": "path"})
+]
 Command = Annotated[
     list[Annotated[str, Field(coerce_numbers_to_str=True)]], Field(min_length=1), BeforeValidator(_no_shell)
 ]

@@ -116,6 +116,26 @@ class InlineLink(LinkValues):
     """What b's AS is to a's."""
 
 
+class InlineNode(Section):
+    """A node of an inline network. One that only a link names is a router without a position."""
+
+    name: NodeName
+    host: bool = False
+    x: Annotated[float, Field(ge=-1e15, le=1e15), NOT_BOOL] | None = None
+    """With y, where maps draw it. It has no unit, and gives no delay."""
+    y: Annotated[float, Field(ge=-1e15, le=1e15), NOT_BOOL] | None = None
+    longitude: Annotated[float, Field(ge=-360, le=360), NOT_BOOL] | None = None
+    """With latitude, in place of x and y. Links without a delay take that of the great circle."""
+    latitude: Annotated[float, Field(ge=-90, le=90), NOT_BOOL] | None = None
+
+    @model_validator(mode="after")
+    def _has_both_coordinates(self) -> Self:
+        for pair in (("x", "y"), ("longitude", "latitude")):
+            if len(missing := [key for key in pair if getattr(self, key) is None]) == 1:
+                raise SettingError(missing[0], f"missing; give both {' and '.join(pair)}, or neither")
+        return self
+
+
 class HostsSection(LinkValues):
     """Hosts to attach, and the values of their access links. The reverse_ keys are towards the host."""
 
@@ -155,6 +175,8 @@ class TopologySection(WithLinkValues):
     """A network of the topohub package, such as "sndlib/geant"."""
     generator: AnyGenerator | None = None
     links: Annotated[list[InlineLink], Field(min_length=1), BeforeValidator(plain_rows)] | None = None
+    nodes: Annotated[list[InlineNode], BeforeValidator(plain_rows)] = []
+    """Beside `links`: which nodes are hosts, where they are, and those without a link."""
     graph: PythonObject = None
     """A NetworkX graph."""
     routers: RoutersSection | None = None
@@ -170,4 +192,17 @@ class TopologySection(WithLinkValues):
     @model_validator(mode="after")
     def _one_source(self) -> Self:
         exactly_one(self, "file", "topohub", "generator", "links", "graph")
+        return self
+
+    @model_validator(mode="after")
+    def _nodes_fit(self) -> Self:
+        if self.nodes and self.links is None:
+            raise SettingError("nodes", "goes only with links; another source has its own nodes")
+        names, is_on_globe = set(), any(node.longitude is not None for node in self.nodes)
+        for index, node in enumerate(self.nodes):
+            if node.name in names:
+                raise SettingError(f"nodes.{index}.name", f"{node.name!r} is used twice; rename one")
+            if is_on_globe and node.x is not None:
+                raise SettingError(f"nodes.{index}.x", "cannot be mixed with longitudes; keep to one kind")
+            names.add(node.name)
         return self

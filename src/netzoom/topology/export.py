@@ -101,14 +101,27 @@ def _rows(topology: Topology) -> NDArray[np.int64]:
     return links
 
 
-def _write_links_csv(topology: Topology, path: Path, scratch: Path) -> None:
+def _link_table(topology: Topology) -> pl.DataFrame:
     links = _rows(topology)
     columns = _ends(topology, links) | _link_values(topology, links) | _reverse_values(topology, links)
     for name, nodes in (("a_as", topology.src[links]), ("b_as", topology.dst[links])):
         columns[name] = _where(topology.asn[nodes] != NO_AS, topology.asn[nodes])
     words = {code: word for word, code in RELATIONS.items()}
     columns["relation"] = pl.Series(topology.relation[links]).replace_strict(words, default=None)
-    write_csv(_without_empty_columns(columns, keep=5), scratch)
+    return _without_empty_columns(columns, keep=5)
+
+
+def as_inline(topology: Topology) -> dict[str, list[dict[str, Any]]]:
+    """As `nodes` and `links` of `[topology]`, in the same order."""
+    nodes = _node_table(topology).drop("asn", strict=False).rename({"node": "name"})
+    return {
+        key: [{name: value for name, value in row.items() if value is not None} for row in table.to_dicts()]
+        for key, table in (("nodes", nodes), ("links", _link_table(topology)))
+    }
+
+
+def _write_links_csv(topology: Topology, path: Path, scratch: Path) -> None:
+    write_csv(_link_table(topology), scratch)
     lost = {
         "which nodes are hosts": topology.is_host.any(),
         "default exits": topology.default_exits,

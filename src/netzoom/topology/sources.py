@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from netzoom.scenario.topology import InlineLink, TopologySection
+from netzoom.scenario.topology import InlineLink, InlineNode, TopologySection
 from netzoom.support.errors import SettingError, note, suggestion
 from netzoom.support.seeds import random_generator
 from netzoom.topology.attributes import FORWARD_FROM, from_attributes
@@ -30,7 +30,7 @@ def from_source(section: TopologySection, seed: int) -> tuple[Topology, str]:
     if section.topohub is not None:
         return _from_topohub(section.topohub), section.topohub
     if section.links is not None:
-        return _checked(_from_inline(section.links), "topology.links")
+        return _checked(_from_inline(section.links, section.nodes), "topology.links")
     if section.generator is not None:
         module = importlib.import_module(f"netzoom.topology.generators.{section.generator.kind}")
         return module.generate(section.generator, random_generator(seed, "topology")), "topology.generator"
@@ -73,8 +73,8 @@ def _from_networkx(graph: Any) -> Topology:
     )
 
 
-def _from_inline(links: list[InlineLink]) -> Topology:
-    nodes: dict[str, dict[str, int]] = {}
+def _from_inline(links: list[InlineLink], listed: list[InlineNode]) -> Topology:
+    nodes = {node.name: node.model_dump(exclude={"name"}, exclude_none=True) for node in listed}
     for index, link in enumerate(links):
         for key, name, asn in (("a_as", link.a, link.a_as), ("b_as", link.b, link.b_as)):
             node = nodes.setdefault(name, {})
@@ -88,10 +88,13 @@ def _from_inline(links: list[InlineLink]) -> Topology:
     return with_clashing_rows_settled(topology, "topology.links")
 
 
-def _topohub_key(name: str) -> str:
+def topohub_keys() -> list[str]:
     folder = Path(str(importlib.resources.files("topohub"))) / "data"
-    keys = sorted(path.relative_to(folder).with_suffix("").as_posix() for path in folder.rglob("*.json"))
-    wanted = name.strip().casefold()
+    return sorted(path.relative_to(folder).with_suffix("").as_posix() for path in folder.rglob("*.json"))
+
+
+def _topohub_key(name: str) -> str:
+    keys, wanted = topohub_keys(), name.strip().casefold()
     if found := [key for key in keys if key.casefold() == wanted]:
         return found[0]
     in_some_group = [key for key in keys if key.casefold().endswith(f"/{wanted}")]

@@ -1,11 +1,7 @@
 """`netzoom example`."""
 
-import contextlib
-import os
 import runpy
 import shlex
-import shutil
-import tomllib
 from pathlib import Path
 from typing import Annotated
 
@@ -14,10 +10,9 @@ import typer
 from netzoom.cli import options
 from netzoom.cli.commands import run
 from netzoom.cli.terminal import print_table
+from netzoom.files.examples import copy_example, example_scenarios, headline, is_live
 from netzoom.support.errors import InputError, suggestion
 from netzoom.support.signals import signals_deferred, stop_requests
-
-EXAMPLES = Path(__file__).parents[2] / "examples"
 
 
 def command(
@@ -30,10 +25,9 @@ def command(
     table_format: options.TableFormat = "parquet",
 ) -> None:
     """List, run or copy the examples. With --engine, --workers, --set or --out, the scenario is run once."""
-    scenarios = {file.parent.name: file for file in sorted(EXAMPLES.glob("*/scenario.toml"))}
+    scenarios = example_scenarios()
     if name is None:
-        first_lines = (file.read_text(encoding="utf-8").partition("\n")[0] for file in scenarios.values())
-        print_table(("Example", "What it shows"), zip(scenarios, (line[2:] for line in first_lines)), 2)
+        print_table(("Example", "What it shows"), zip(scenarios, map(headline, scenarios.values())), 2)
         return
     if name not in scenarios:
         raise InputError(f"example {name!r} is not known; {suggestion(name, scenarios)}")
@@ -44,8 +38,8 @@ def command(
     )
     if copy:
         with signals_deferred():
-            _copy(scenario.parent, copy)
-    elif "live" in tomllib.loads(scenario.read_text(encoding="utf-8")):
+            print(f"Copied {', '.join(copy_example(scenario.parent, copy))} to {copy}")
+    elif is_live(scenario):
         print("This example starts real programs, which only `netzoom live` does:")
         print(f"    netzoom live {shlex.quote(str(scenario))}")
     elif study.exists() and not is_plain_run:
@@ -54,20 +48,3 @@ def command(
             runpy.run_path(str(study), run_name="__main__")
     else:
         run.command(scenario, engine, workers, assignments=assignments, out=out, table_format=table_format)
-
-
-def _copy(example: Path, folder: Path) -> None:
-    files = [file for file in sorted(example.iterdir()) if file.is_file()]
-    for file in files:
-        if os.path.lexists(folder / file.name):
-            raise InputError(f"{folder / file.name}: would be overwritten; choose another folder")
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        for file in files:
-            shutil.copyfile(file, folder / file.name)
-    except OSError as error:
-        for file in files:  # a cut copy would pass for the example, and bar another try
-            with contextlib.suppress(OSError):
-                (folder / file.name).unlink()
-        raise InputError(f"{folder}: cannot be written ({error.strerror}); choose another place") from None
-    print(f"Copied {', '.join(file.name for file in files)} to {folder}")

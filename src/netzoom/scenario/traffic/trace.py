@@ -9,9 +9,27 @@ from netzoom.scenario.section import InputFile, NodeName
 from netzoom.scenario.traffic.base import Traffic
 from netzoom.scenario.traffic.common import exactly_one
 
+FLOW_ENDS = ("src", "dst")
+FLOW_COLUMNS = {
+    "id": "Given for every flow or for none.",
+    "protocol": "tcp, the default; udp, with even gaps; or poisson.",
+    "start": "When it starts; 0 by default.",
+    "size": "Of a TCP transfer. Without it the flow goes on until its stop.",
+    "rate": "Of udp and poisson; for tcp, the pace at which the application writes.",
+    "stop": "When a flow without a size ends.",
+    "duration": "In place of stop: how long after its start.",
+    "packet_size": "Of udp and poisson, on the wire; for tcp with a rate, of a write.",
+    "congestion": "Its own congestion control.",
+    "reply_size": "What dst sends back once it has all of size.",
+    "after": "The ids of flows that must finish first, with spaces between.",
+    "wait": "The pause after the last of those.",
+}
+_ROW = {end: {"type": ["string", "integer"]} for end in FLOW_ENDS} | {
+    name: {"type": ["string", "number"], "description": text} for name, text in FLOW_COLUMNS.items()
+}
 Rows = Annotated[
     Any,
-    WithJsonSchema({"type": "array", "items": {"type": "object"}}),
+    WithJsonSchema({"type": "array", "items": {"type": "object", "properties": _ROW}}),
     PlainSerializer(lambda rows: f"<{len(rows):,} rows>", when_used="json-unless-none"),
 ]
 

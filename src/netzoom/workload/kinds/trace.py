@@ -8,7 +8,7 @@ from netzoom.files import units
 from netzoom.files.table import Table, find_header
 from netzoom.files.text import read_text
 from netzoom.scenario.tcp import CONGESTION_CONTROLS
-from netzoom.scenario.traffic.trace import Trace
+from netzoom.scenario.traffic.trace import FLOW_COLUMNS, FLOW_ENDS, Trace
 from netzoom.support.errors import note
 from netzoom.topology.graph import Topology
 from netzoom.workload.address_map import AddressMap
@@ -22,11 +22,7 @@ from netzoom.workload.flows import NO_CLASS, SCENARIO_CONGESTION, Flows
 from netzoom.workload.inline_table import InlineTable
 from netzoom.workload.protocols import PROTOCOLS, TCP, UNLIMITED
 
-_REQUIRED = ("src", "dst")
-_OPTIONAL = (
-    *("id", "protocol", "start", "size", "rate", "stop", "duration", "packet_size"),
-    *("congestion", "reply_size", "after", "wait"),
-)
+_REQUIRED, _OPTIONAL = FLOW_ENDS, tuple(FLOW_COLUMNS)
 _UDP_PACKET_BYTES = 1000
 
 
