@@ -28,10 +28,14 @@ def code_refused() -> Iterator[None]:
         _is_refused.reset(token)
 
 
+def require_code_allowed(file: Path | str) -> None:
+    if _is_refused.get():
+        raise CodeRefusedError(file)
+
+
 def load_python_file(path: Path) -> types.ModuleType:
     """Run the file as a module of its own. What its code raises keeps the user's traceback."""
-    if _is_refused.get():
-        raise CodeRefusedError(path)
+    require_code_allowed(path)
     try:
         code = compile(read_text(path), str(path), "exec")
     except SyntaxError as error:

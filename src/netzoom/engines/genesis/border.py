@@ -54,6 +54,7 @@ class Passage(Record):
     is_tcp: bool
     is_modelled: bool
     is_measured: bool
+    is_listed: bool  # its packets get a tally each, for a program that simulates those very packets
     # Measuring
     tally: Int32  # the latest
     early_tally: Int32  # for the packets that entered before this interval
@@ -168,6 +169,8 @@ def _enter(border: Border, sim: SimState, number: int, event: Event) -> None:
         if passage.is_modelled:
             slice_ps = border.end_ps + 1 - border.start_ps
         start_ps = time_ps - (time_ps - border.start_ps) % slice_ps
+        if passage.is_listed:
+            start_ps, slice_ps = time_ps, 0
         passage.tally, passage.tally_until_ps = _new_tally(border, sim, number, start_ps), start_ps + slice_ps
     tally, visit = border.tallies[passage.tally], border.visits[event.packet]
     tally.packets += 1
@@ -206,7 +209,7 @@ def _exit(border: Border, sim: SimState, number: int, event: Event) -> None:
 def note_drop(border: Border, sim: SimState, event: Event) -> int:
     station = border.stations[event.hop]
     passage = border.passages[station.passage]
-    passage.drops += station.role <= ENDING  # in the domain itself, and not at a proxy
+    passage.drops += station.role <= ENDING or passage.is_listed  # and not at a mere proxy
     if passage.is_measured and station.role == LINK:
         # Packets still inside at the interval's end have yet to meet their fate. Counting an
         # open-loop loss when it happens keeps the ratio steady up to there.
@@ -298,6 +301,7 @@ def _exit_time_ps(border: Border, passage: Passage, event: Event) -> int:
     wait_ps = passage.wait_ps
     if passage.shaper != NONE:
         wait_ps = max(wait_ps - border.shapers[passage.shaper].mean_wait_ps, 0.0)
+    passage.waited_ps += passage.wait_ps * passage.is_listed
     if border.draws_delays and wait_ps:
         wait_ps *= _drawn_wait_ps(border, passage, event) / passage.wait_ps
     delay_ps = int(min(_unloaded_ps(passage, event) + wait_ps + 0.5, NEVER))

@@ -72,7 +72,7 @@ class Closures:
         byte_s = np.append(1 / model.topology.bandwidth_bps, 0)[np.maximum(link, -1)]
         shaped = np.zeros(len(passed), np.bool_)
         shaped[last_greatest(byte_s, run_starts(crossings.path[passed]) | run_starts(is_own))] = True
-        needs_a_limit = crossings.is_tcp[passed] | ~crossings.is_modelled[passed]
+        needs_a_limit = crossings.is_tcp[passed] | ~crossings.is_averaged[passed]
         return shaped & ~is_own & (link >= 0) & needs_a_limit
 
     def lay_out(self, domain: int, gate_link: int) -> tuple[Routes, NDArray[Any], Indices]:

@@ -1,6 +1,7 @@
 """Every path cut at the borders. A crossing is one passage of one direction of a flow through a domain."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -36,6 +37,9 @@ class Crossings:
     is_tcp: NDArray[np.bool_]
     carries_data: NDArray[np.bool_]
     is_modelled: NDArray[np.bool_]
+    """Whether no packet domain runs it, so that the flow's home counts what it is offered."""
+    is_external: NDArray[np.bool_]
+    """Of those, whether a program runs it, which reports as finely as a packet domain."""
     propagation_s: NDArray[np.float64]
     seconds_per_byte: NDArray[np.float64]
     narrowest_link: NDArray[np.int32]
@@ -46,6 +50,11 @@ class Crossings:
 
     def __len__(self) -> int:
         return len(self.path)
+
+    @cached_property
+    def is_averaged(self) -> NDArray[np.bool_]:
+        """Whether its report has one row for the whole interval."""
+        return self.is_modelled & ~self.is_external
 
 
 def _all_paths(model: Model) -> tuple[SenderPaths, NDArray[np.int32], Indices]:
@@ -91,6 +100,7 @@ def find_crossings(model: Model, division: Division) -> Crossings:
         is_tcp=is_tcp,
         carries_data=((paths.end[path] & 1) == 0) | (flows.reply_bytes[flow] > 0),
         is_modelled=~division.at_packet_level[domain],
+        is_external=np.isin(domain, list(division.external)),
         propagation_s=propagation_s,
         seconds_per_byte=seconds_per_byte,
         narrowest_link=hops[last_greatest(byte_s, starts)],

@@ -23,11 +23,13 @@ class Division:
     names: list[str]
     of_node: NDArray[np.int32]
     modelled: dict[int, int]
-    """For each domain that is not at packet level, its place among the `[[genesis.domain]]` entries."""
+    """For each domain that a model stands for, its place among the `[[genesis.domain]]` entries."""
+    external: dict[int, int]
+    """The same for those that a program simulates."""
 
     @property
     def at_packet_level(self) -> NDArray[np.bool_]:
-        return np.array([number not in self.modelled for number in range(len(self.names))])
+        return ~np.isin(np.arange(len(self.names)), [*self.modelled, *self.external])
 
 
 def _matching_nodes(topology: Topology, patterns: list[str], key: str) -> NDArray[np.int64]:
@@ -101,7 +103,7 @@ def divide(model: Model, workers: int) -> Division:
         raise SettingError(
             "genesis.domains", f"{len(names):,} domains are over {MAX_DOMAINS:,}; give a count"
         )
-    modelled = {}
+    modelled, external = {}, {}
     for index, entry in enumerate(model.scenario.genesis.domain):
         if names.count(entry.name) != 1:
             problem = "is also the name of an automatic domain; rename it"
@@ -109,9 +111,9 @@ def divide(model: Model, workers: int) -> Division:
                 problem = f"lists no nodes and is no automatic domain; {suggestion(entry.name, names)}"
             raise SettingError(f"genesis.domain.{index}.name", f"{entry.name!r} {problem}")
         if entry.command:
-            raise SettingError(f"genesis.domain.{index}.command", "this version cannot run it yet")
-        if entry.file or str(entry.model).lower() != "packet":
+            external[names.index(entry.name)] = index
+        elif entry.file or str(entry.model).lower() != "packet":
             modelled[names.index(entry.name)] = index
-    if len(modelled) == len(names):
+    if len(modelled | external) == len(names):
         names.append("hosts")  # without nodes: the ends of the flows must run somewhere
-    return Division(names, of_node, modelled)
+    return Division(names, of_node, modelled, external)

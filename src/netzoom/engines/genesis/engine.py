@@ -14,12 +14,14 @@ from netzoom.engines.genesis.closure import Closures
 from netzoom.engines.genesis.crossings import find_crossings
 from netzoom.engines.genesis.division import divide
 from netzoom.engines.genesis.exchange import Exchange, Rows, joined, pick
+from netzoom.engines.genesis.external.domain import ExternalDomain
 from netzoom.engines.genesis.intervals import Intervals
-from netzoom.engines.genesis.modelled_domain import ModelledDomain
+from netzoom.engines.genesis.modelled_domain import ModelledDomain, note_omissions
 from netzoom.engines.genesis.outcome import measure_flows
 from netzoom.engines.genesis.packet_domain import PacketDomain
 from netzoom.engines.packet.api import PacketEngine
 from netzoom.model import Model
+from netzoom.results.drop_causes import CAUSES, MODEL
 from netzoom.results.measurements import LinkCounters, Measurements
 from netzoom.results.tables import drop_table
 from netzoom.support.errors import note
@@ -79,10 +81,25 @@ class GenesisEngine(Engine):
         self._domains = [PacketDomain(model, closures, number) for number in own]
         self._threads = ThreadPoolExecutor(workers) if workers > 1 else None
         self._now_ps = self._agreed_until_ps = -1
+        self._external: list[ExternalDomain] = []
+        for number in division.external:
+            links = np.flatnonzero(division.of_node[model.topology.src] == number)
+            note_omissions(model, links, f"program of the domain {division.names[number]!r}")
+        try:
+            for number in list(division.external)[own_rank() :: rank_count()]:
+                self._external.append(ExternalDomain(model, division, closures.crossings, number))
+        except BaseException:
+            self.close()
+            raise
 
     def _in_domains(self, work: Callable[[PacketDomain], T], numbers: Any) -> dict[int, T]:
         """Work on the given packet-level domains, wherever they are, and collect the answers in order."""
-        own = [domain for domain in self._domains if domain.number in numbers]
+        return self._gathered(work, [domain for domain in self._domains if domain.number in numbers])
+
+    def _in_external(self, work: Callable[[ExternalDomain], T]) -> list[T]:
+        return list(self._gathered(work, self._external).values()) if self._division.external else []
+
+    def _gathered(self, work: Callable[[Any], T], own: list[Any]) -> dict[int, T]:
         answers = self._threads.map(work, own) if self._threads and len(own) > 1 else map(work, own)
         from_here = [(domain.number, answer) for domain, answer in zip(own, answers)]
         return dict(
@@ -95,7 +112,15 @@ class GenesisEngine(Engine):
         for modelled in self._modelled:
             own = domain == modelled.number
             rows[own] = modelled.simulate(self._intervals.current, pick(rows, own))
-        return rows
+        if not self._division.external:
+            return rows
+        interval = self._intervals.current
+        reports = self._in_external(lambda d: d.simulate(interval, pick(rows, domain == d.number)))
+        return joined([pick(rows, ~self._closures.crossings.is_external[rows["crossing"]]), *reports])
+
+    def _model_counters(self) -> list[LinkCounters]:
+        external = self._in_external(lambda domain: domain.links.counters(self.now_s))
+        return [modelled.links.counters(self.now_s) for modelled in self._modelled] + external
 
     def _agree_on_interval(self) -> None:
         settings, exchange, interval = self._settings, self._exchange, self._intervals.current
@@ -131,7 +156,7 @@ class GenesisEngine(Engine):
         parts = [
             *self._in_domains(lambda d: d.link_counters(self._now_ps), self._closures.of_domain).values()
         ]
-        parts += [modelled.link_counters(self.now_s) for modelled in self._modelled]
+        parts += self._model_counters()
         return LinkCounters(
             **{name: np.sum([vars(part)[name] for part in parts], axis=0) for name in vars(parts[0])}
         )
@@ -143,8 +168,12 @@ class GenesisEngine(Engine):
         measured = measure_flows(self.model, self._closures, outcomes)
         link_drops = np.sum([outcome.link_drops for outcome in outcomes], axis=0)
         node_drops = np.sum([outcome.node_drops for outcome in outcomes], axis=0)
-        for modelled in self._modelled:
-            modelled.add_drops(link_drops, self.now_s)
+        for counters in self._model_counters():
+            assert counters.dropped_packets is not None
+            dropped = np.rint(counters.dropped_packets).astype(np.int64)
+            link_drops[MODEL::CAUSES][: len(dropped)] += dropped
+        for doubt in filter(None, self._in_external(ExternalDomain.doubt)):
+            note(doubt)
         measured.tables["drops"] = drop_table(self.model.topology, link_drops, node_drops)
         measured.tables["iterations"] = iterations = self._intervals.table()
         names = pl.Series(self._division.names).gather(self._division.of_node)
@@ -155,5 +184,7 @@ class GenesisEngine(Engine):
         return measured
 
     def close(self) -> None:
+        for domain in self._external:  # first, as threads may be waiting for them
+            domain.close()
         if self._threads:
             self._threads.shutdown()

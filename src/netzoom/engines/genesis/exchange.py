@@ -73,7 +73,7 @@ class Exchange:
         bundles, self._bundle = np.unique(2 * way_out + crossings.is_tcp, return_inverse=True)
         self._bundle_is_tcp = bundles % 2 == 1
         self._feeds_merged = np.roll(closures.is_merged, -1)
-        self._is_timed = crossings.is_tcp & ~crossings.is_modelled
+        self._is_timed = crossings.is_tcp & ~crossings.is_averaged
         self.assumed: Rows = np.empty(0, Row.dtype)
 
     def _by_crossing(self, rows: Rows, values: Values) -> Values:

@@ -8,12 +8,11 @@ from numpy.typing import NDArray
 
 from netzoom.engines.genesis.crossings import Crossings
 from netzoom.engines.genesis.exchange import Interval, Rows
-from netzoom.engines.genesis.models import AnalyticModel, DomainView, Values, reaching, route_hops
+from netzoom.engines.genesis.link_totals import LinkTotals
+from netzoom.engines.genesis.models import AnalyticModel, DomainView, reaching, route_hops
 from netzoom.engines.genesis.rows import WAITS
 from netzoom.files.python_file import load_python_file
 from netzoom.model import Model
-from netzoom.results.drop_causes import CAUSES, MODEL
-from netzoom.results.measurements import LinkCounters
 from netzoom.scenario.genesis import GenesisDomain
 from netzoom.support.errors import SettingError, note, suggestion
 from netzoom.topology.graph import DROPTAIL
@@ -45,19 +44,15 @@ class ModelledDomain:
         self._checkpoint = self._model
         self._shared = {id(model): model, id(crossings): crossings}
         self._interval: Interval | None = None
-        # A row for each field of LinkCounters: the totals before the last interval, and those in it.
-        self._earlier, self._latest = np.zeros((2, 4, model.topology.link_count))
+        self._link_count = model.topology.link_count
+        self.links = LinkTotals(self._link_count, np.arange(self._link_count))
         _, links = route_hops(crossings, np.flatnonzero(crossings.domain == number))
-        is_special = (model.topology.discipline[links] != DROPTAIL) | np.isin(
-            links, model.link_timeline.failing
-        )
-        if is_special.any() or np.isin(model.topology.src[links], _delay_nodes(model)).any():
-            note(f"The model of the domain {entry.name!r} leaves out link failures, AQM and [[domain]].")
+        note_omissions(model, links, f"model of the domain {entry.name!r}")
 
     def simulate(self, interval: Interval, offered: Rows) -> Rows:
         if interval is not self._interval:
             self._interval, self._checkpoint = interval, self._model
-            self._earlier += self._latest
+            self.links.begin(interval)
         if not isinstance(self._model, AnalyticModel):
             self._model = copy.deepcopy(self._checkpoint, dict(self._shared))
         rows = offered.copy()
@@ -92,20 +87,15 @@ class ModelledDomain:
         share = reaching(row, loss)
         offered, offered_bytes = share * rows["packets"][row], share * rows["wire_bytes"][row]
         by_hop = offered_bytes * (1 - loss), offered, offered * loss, offered * (1 - loss) * wait_s
-        self._latest[:] = [np.bincount(links, values, self._latest.shape[1]) for values in by_hop]
-
-    def _totals(self, now_s: float) -> Values:
-        if not (interval := self._interval):
-            return self._earlier.copy()
-        return self._earlier + self._latest * (now_s - interval.start_s) / (interval.end_s - interval.start_s)
-
-    def link_counters(self, now_s: float) -> LinkCounters:
-        return LinkCounters(*self._totals(now_s))
-
-    def add_drops(self, link_drops: NDArray[np.int64], now_s: float) -> None:
-        dropped = np.rint(self._totals(now_s)[2]).astype(np.int64)
-        link_drops[MODEL::CAUSES][: len(dropped)] += dropped
+        self.links.latest[:] = [np.bincount(links, values, self._link_count) for values in by_hop]
 
 
-def _delay_nodes(model: Model) -> NDArray[np.int32]:
-    return model.topology.nodes([domain.node for domain in model.scenario.domain], "domain")
+def note_omissions(model: Model, links: NDArray[Any], who: str) -> None:
+    """Neither a model nor a program is told of these."""
+    topology = model.topology
+    delay_nodes = topology.nodes([domain.node for domain in model.scenario.domain], "domain")
+    is_special = (topology.discipline[links] != DROPTAIL) | np.isin(links, model.link_timeline.failing)
+    if is_special.any() or np.isin(topology.src[links], delay_nodes).any():
+        note(f"The {who} leaves out link failures, AQM and [[domain]].")
+    if topology.queue_bytes[links].any():
+        note(f"The {who} takes queues that are given in bytes or time as so many full-sized packets.")

@@ -69,7 +69,9 @@ class BorderPlugIn(_DomainPlugIn):
         passages["crossing"] = passed
         passages["propagation_ps"] = crossings.propagation_s[passed] * PS_PER_S
         passages["ps_per_byte"] = crossings.seconds_per_byte[passed] * PS_PER_S
-        passages["is_tcp"], passages["is_modelled"] = crossings.is_tcp[passed], crossings.is_modelled[passed]
+        passages["is_tcp"], passages["is_modelled"] = crossings.is_tcp[passed], crossings.is_averaged[passed]
+        is_home = self._closures.home[crossings.flow[passed]] == self._domain
+        passages["is_listed"] = crossings.is_external[passed] & is_home
         passages["is_measured"][self._stations["passage"][self._stations["role"] == border.EXIT]] = True
         passages["loss_credit"] = np.random.default_rng(self._stream).random(len(crossings))[passed]
         passages["shaper"] = border.NONE
