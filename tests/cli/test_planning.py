@@ -79,7 +79,7 @@ def test_a_signal_keeps_the_best_costs_so_far(command, scenario, tmp_path, monke
         (["failures", "--save", 1], "add --out"),
         (["failures", "--out", "."], "is your own scenario"),
         (["failures", "--set", 'link=[{link=["s","t"],parallel=3,cost=1}]'], "only 3"),
-        (["optimize"], "add --costs"),
+        (["optimize"], "add --costs or --vary"),
         (["optimize", "--costs", "--budget", "soon"], "--budget"),
         (["optimize", "--costs", "--changes", 1, "--set", "routing.metric=delay"], "no costs to keep"),
     ],

@@ -24,7 +24,12 @@ def test_its_results_open_whole_and_its_scenario_still_gives_their_columns(relea
 
 
 @pytest.mark.parametrize(
-    ("name", "words"), [("costs", "from 114.00% to 19.20%"), ("failures", "Of 10 failures")]
+    ("name", "words"),
+    [
+        ("costs", "from 114.00% to 19.20%"),
+        ("failures", "Of 10 failures"),
+        ("search", "goes from 121 ms to 53.7 ms"),
+    ],
 )
 def test_saved_findings_still_make_a_report(name, words):
     assert words in planning_page(Path(__file__).parent / "findings" / f"{name}.json")

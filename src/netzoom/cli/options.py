@@ -25,3 +25,4 @@ TableFormat = Annotated[
     str, typer.Option("--format", metavar="parquet|csv", callback=_lower, help="Of the saved tables.")
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON and nothing else.")]
+Jobs = Annotated[int | None, typer.Option("--jobs", help="Runs at once.  [default: one a core or rank]")]

@@ -140,5 +140,15 @@ def parse_queue(value: object) -> int | str:
     return f"{PERIOD.parse(value)!r}s" if TIME.has_unit(unit) else int(QUEUE.parse(value))
 
 
+def split_quantity(text: str) -> tuple[float, str] | None:
+    """The number and the unit as they are written, if the text has that form."""
+    match = _QUANTITY.fullmatch(text.strip()) if len(text) <= _MAX_LETTERS else None
+    return (float(match[1]), match[2]) if match else None
+
+
+def measure_of(unit: str) -> Measure | None:
+    return next((m for m in (TIME, SIZE, RATE_OR_ZERO, PROBABILITY, QUEUE) if m.has_unit(unit)), None)
+
+
 def is_unit(word: str) -> bool:
     return word.casefold() in _FOLDED_UNITS

@@ -9,6 +9,7 @@ from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
+from netzoom.results.metric_units import SHARE, unit_of
 from netzoom.support.errors import InputError
 
 INK, FAINT = "#26323f", "#e4e8ed"
@@ -19,8 +20,6 @@ LOAD_COLOURS = LinearSegmentedColormap.from_list(
     "load", ["#c3ced9", "#4c9fc9", "#f0b429", "#e4572e", "#8f0d2f"]
 )
 _LABEL_LETTERS = 24
-_UNITS = {"goodput": "bit/s", "completion_time": "s", "mean_delay": "s", "bandwidth": "bit/s"}
-_UNITS |= {"run_seconds": "s", "total_rate": "bit/s", "cut_off_seconds": "s", "rtt": "s", "srtt": "s"}
 
 
 class NothingToPlot(InputError):
@@ -90,12 +89,12 @@ def shade_warmup(ax: Axes, until_s: float) -> None:
         ax.annotate("warm-up", (0, 1), fontsize=8.5, color=INK, **place)  # type: ignore[arg-type]
 
 
-def formatter(metric: str) -> Callable[..., str]:
+def formatter(metric: str, unit: str | None = None) -> Callable[..., str]:
     """Shows a metric's values with its unit; it also serves as a tick formatter."""
-    name = metric.split(".")[{"scaled_loads": -1, "classes": 2}.get(metric.partition(".")[0], 0)]
-    if name.endswith(("utilization", "ratio", "loss")):
+    unit = unit_of(metric) if unit is None else unit
+    if unit == SHARE:
         return lambda value, _=None: f"{100 * value:.4g}%"
-    if unit := _UNITS.get(name):
+    if unit:
         prefixed = EngFormatter(unit)
         return lambda value, _=None: (
             f"{value:,.0f} s" if unit == "s" and abs(value) >= 1000 else prefixed(float(f"{value:.4g}"))

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
+from netzoom.results.search import search_overview
 from netzoom.support.display import Block, Table, show_percent, show_rate
 
 FINDINGS = "findings.json"
@@ -82,4 +83,6 @@ def costs_overview(summary: dict[str, Any], most_changes: int) -> Iterator[Block
 
 
 def findings_overview(summary: dict[str, Any]) -> Iterator[Block]:
+    if "verdict" in summary:
+        return search_overview(summary)
     return costs_overview(summary, 20) if "bound" in summary else failures_overview(summary, 10)

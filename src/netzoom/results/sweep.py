@@ -13,6 +13,7 @@ from netzoom.results.figures import counted_flows
 from netzoom.results.result import Result
 from netzoom.results.sweep_notes import sweep_notes
 from netzoom.support.display import Table, as_html, show_percent, show_rate, show_time
+from netzoom.support.percentiles import distribution
 
 CONFIDENCE = 0.95
 _FROM_SUMMARY = (
@@ -77,6 +78,13 @@ def _ratio(part: Any, whole: Any) -> float | None:
     return part / whole if part is not None and whole else None
 
 
+def _elapsed_times(flows: pl.DataFrame, end_s: float) -> dict[str, Any]:
+    """As completion times, but a transfer that did not finish counts until the run's end."""
+    start, finish = flows["start"].to_numpy(), flows["finish"].to_numpy()
+    has_begun = flows["size"].is_not_null().to_numpy() & (start < end_s)
+    return distribution(pl.Series((np.nan_to_num(finish, nan=end_s) - start)[has_begun]))
+
+
 def metrics_of(result: Result) -> dict[str, float | None]:
     links, flows = result.links, counted_flows(result.flows, result.summary, result.tables)
     figures = {key: result.summary.get(key) for key in _FROM_SUMMARY} | {
@@ -84,6 +92,13 @@ def metrics_of(result: Result) -> dict[str, float | None]:
         "loss_ratio": _ratio(result.summary["packets_dropped"], links["packets_offered"].sum()),
         "mean_delay": flows["mean_delay"].drop_nulls().mean(),
     }
+    end_s = result.summary["simulated_seconds"]
+    figures["elapsed_time"] = _elapsed_times(flows, end_s)
+    if classes := result.summary.get("classes"):
+        figures["classes"] = {
+            name: own | {"elapsed_time": _elapsed_times(flows.filter(pl.col("class") == name), end_s)}
+            for name, own in classes.items()
+        }
     return {
         key: None if value is None or not math.isfinite(value) else float(value)
         for key, value in flattened(figures)

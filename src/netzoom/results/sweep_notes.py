@@ -14,11 +14,12 @@ _POINTS_NAMED = 3
 
 def sweep_notes(runs: pl.DataFrame, keys: list[str], metrics: list[str], notes: list[list[str]]) -> list[str]:
     """`notes` has those of each row of `runs`."""
-    return [
-        *_rescaled_load_notes(runs, keys, metrics),
-        *_idle_key_notes(runs, keys, metrics),
-        *_run_notes(runs, keys, notes),
-    ]
+    return [*key_notes(runs, keys, metrics), *_run_notes(runs, keys, notes)]
+
+
+def key_notes(runs: pl.DataFrame, keys: list[str], metrics: list[str]) -> list[str]:
+    """On keys that do more than they seem to, or nothing."""
+    return [*_rescaled_load_notes(runs, keys, metrics), *_idle_key_notes(runs, keys, metrics)]
 
 
 def _rescaled_load_notes(runs: pl.DataFrame, keys: list[str], metrics: list[str]) -> Iterator[str]:

@@ -13,6 +13,11 @@ def _refusal(engine: str, model: Model, feature: str, what: str) -> InputError:
     return InputError(f"the {engine} engine cannot simulate {what}; use --engine {' or '.join(able)}")
 
 
+def tells_of_omission(message: str) -> bool:
+    """Whether a note says that the engine leaves out something that the scenario asks for."""
+    return " does not model " in message
+
+
 def check_support(engine: str, model: Model, workers: int) -> None:
     """Refuse, or note, each thing the run asks for that the engine does not simulate."""
     kind = engine_class(engine, model.scenario)

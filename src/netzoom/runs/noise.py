@@ -11,7 +11,7 @@ from netzoom.results.result import Result
 from netzoom.runs.run import Progress
 from netzoom.runs.whole import run_model
 from netzoom.scenario.schema import Scenario
-from netzoom.support.errors import muted_notes
+from netzoom.support.errors import collected_notes, muted_notes, naming_file
 from netzoom.support.seeds import random_generator
 
 _MOST_SHIFT_S = 1e-3
@@ -31,12 +31,23 @@ def _shifted(model: Model, most_s: float) -> Model:
     return replace(model, workload=replace(model.workload, flows=flows))
 
 
+def harmless_shift_s(median_s: float | None) -> float:
+    """How far starts may move, beside transfers of this median time."""
+    return min(_MOST_SHIFT_S, _MOST_SHIFT_OF_MEDIAN * (median_s or np.inf))
+
+
+def run_shifted(scenario: Scenario, engine: str, most_s: float) -> Result:
+    with collected_notes() as notes, naming_file(scenario.file):
+        result = run_model(_shifted(build_model(scenario), most_s), engine)
+    result.summary["notes"] = notes
+    return result
+
+
 def measure_noise(
     scenario: Scenario, packet: Result, workers: int = 1, progress: Progress | None = None
 ) -> dict[str, Any] | None:
     """The errors of a second packet run, with every start moved a little; None if there is none to move."""
-    median_s = packet.summary["completion_time"]["p50"] or np.inf
-    most_s = min(_MOST_SHIFT_S, _MOST_SHIFT_OF_MEDIAN * median_s)
+    most_s = harmless_shift_s(packet.summary["completion_time"]["p50"])
     with muted_notes():
         model = build_model(scenario.model_copy(update={"capture": None}))
         if not len(model.flows):

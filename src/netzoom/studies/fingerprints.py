@@ -45,6 +45,8 @@ class Fingerprints:
 
     def of(self, point: Point) -> str:
         settings = self._plain(point.scenario) | {"seed": None}
+        if point.shift_s:
+            settings["shift"] = point.shift_s
         return hashlib.sha256(repr((__version__, point.engine, settings)).encode()).hexdigest()[:20]
 
     def still_hold(self, digests: dict[str, str], home: Path) -> bool:

@@ -23,7 +23,7 @@ RUNS = "runs"
 _TABLE_FILES = [f"{name}.{table_format}" for name in ("sweep", "runs") for table_format in TABLE_FORMATS]
 
 
-def _read_json(file: Path, keys: set[str]) -> dict[str, Any] | None:
+def read_json(file: Path, keys: set[str]) -> dict[str, Any] | None:
     with contextlib.suppress(OSError, ValueError):
         content = json.loads(file.read_bytes())
         if isinstance(content, dict) and keys <= set(content):
@@ -31,13 +31,13 @@ def _read_json(file: Path, keys: set[str]) -> dict[str, Any] | None:
     return None
 
 
-def _write_json(file: Path, content: dict[str, Any]) -> None:
+def write_json(file: Path, content: dict[str, Any]) -> None:
     with replacing(file) as scratch:
         scratch.write_text(json.dumps(content, indent=1) + "\n", encoding="utf-8")
 
 
 def _read_plan(folder: Path) -> dict[str, Any] | None:
-    plan = _read_json(folder / PLAN, {"format_version", "version", "vary", "seeds", "points", "tables"})
+    plan = read_json(folder / PLAN, {"format_version", "version", "vary", "seeds", "points", "tables"})
     if plan and plan["format_version"] > FORMAT_VERSION:
         raise InputError(f"{folder}: written by netzoom {plan['version']}; upgrade netzoom to read it")
     return plan
@@ -51,13 +51,18 @@ def _crc32(record: dict[str, Any]) -> int:
     return zlib.crc32(json.dumps(record).encode())
 
 
+def read_record(folder: Path, name: str) -> dict[str, Any] | None:
+    """None if it is missing or damaged."""
+    record = read_json(folder / RUNS / f"{name}.json", {"metrics", "run_seconds", "notes", "other_files"})
+    return record if record and record.pop("crc32", None) in (None, _crc32(record)) else None
+
+
 def _read_records(folder: Path, plan: dict[str, Any]) -> tuple[dict[str, dict[str, Any]], list[str]]:
     """The records that are whole, and the files of those that are not."""
     records, damaged = {}, []
     for name in _names(plan):
         if os.path.lexists(file := folder / RUNS / f"{name}.json"):
-            record = _read_json(file, {"metrics", "run_seconds", "notes", "other_files"})
-            if record and record.pop("crc32", None) in (None, _crc32(record)):
+            if record := read_record(folder, name):
                 records[name] = record
             else:
                 damaged.append(f"{RUNS}/{file.name}")
@@ -65,7 +70,7 @@ def _read_records(folder: Path, plan: dict[str, Any]) -> tuple[dict[str, dict[st
 
 
 def write_record(folder: Path, name: str, record: dict[str, Any]) -> None:
-    _write_json(folder / RUNS / f"{name}.json", record | {"crc32": _crc32(record)})
+    write_json(folder / RUNS / f"{name}.json", record | {"crc32": _crc32(record)})
 
 
 def _table_files(table_format: str) -> list[str]:
@@ -101,7 +106,7 @@ def begin(
         (folder / RUNS / f"{name}.json").unlink()
     for name in own[1:]:
         (folder / name).unlink(missing_ok=True)
-    _write_json(folder / PLAN, plan | {"tables": tables})
+    write_json(folder / PLAN, plan | {"tables": tables})
     return records
 
 
@@ -111,7 +116,7 @@ def write_tables(folder: Path, plan: dict[str, Any], sweep: Sweep, table_format:
         with replacing(folder / name) as scratch:
             write_table(frame, scratch, table_format)
     checksums = {name: checksum(folder / name) for name in tables}
-    _write_json(folder / PLAN, plan | {"tables": tables, "checksums": checksums})
+    write_json(folder / PLAN, plan | {"tables": tables, "checksums": checksums})
 
 
 def _check_tables(folder: Path, tables: list[str], checksums: dict[str, Any], run_count: int) -> None:

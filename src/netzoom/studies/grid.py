@@ -22,6 +22,8 @@ class Point:
     values: dict[str, Any]
     scenario: Scenario
     engine: str
+    shift_s: float = 0.0
+    """Every start is moved by up to this, as the seed decides."""
 
 
 def _split_at_outer_commas(text: str) -> list[str]:
@@ -65,7 +67,7 @@ def seed_list(seeds: int | Iterable[int], first: int) -> list[int]:
     return [int(seed) for seed in chosen]
 
 
-def _axis(key: str, values: Iterable[Any]) -> list[Any]:
+def axis_values(key: str, values: Iterable[Any]) -> list[Any]:
     if key.lower() == "seed":
         raise InputError("vary seed: seeds have their own option; give them as --seeds 1,2,3")
     if isinstance(values, str | Mapping) or not isinstance(values, Iterable):
@@ -77,7 +79,7 @@ def _axis(key: str, values: Iterable[Any]) -> list[Any]:
     return listed
 
 
-def _refuse_overlap(keys: Iterable[str]) -> None:
+def refuse_overlap(keys: Iterable[str]) -> None:
     """The later key would undo the earlier, whose column would then mislabel the runs."""
     for earlier, later in itertools.combinations(keys, 2):
         steps = key_steps(later.lower())
@@ -87,8 +89,10 @@ def _refuse_overlap(keys: Iterable[str]) -> None:
 
 def grid_points(base: Scenario, vary: Mapping[str, Iterable[Any]], engine: str, seeds: int) -> list[Point]:
     """Every point, checked, so that a slip in the last value is found before the first run."""
-    _refuse_overlap(vary)
-    axes = {"engine" if key.lower() == "engine" else key: _axis(key, values) for key, values in vary.items()}
+    refuse_overlap(vary)
+    axes = {
+        "engine" if key.lower() == "engine" else key: axis_values(key, values) for key, values in vary.items()
+    }
     if math.prod(map(len, axes.values())) * seeds > MAX_RUNS:
         raise InputError(f"the sweep has more than the limit of {MAX_RUNS:,} runs; use fewer values or seeds")
     points = []

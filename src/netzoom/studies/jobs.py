@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 from netzoom.files.digest import file_digest
 from netzoom.files.text import recorded_reads
 from netzoom.results.sweep import metrics_of
+from netzoom.runs.noise import run_shifted
 from netzoom.runs.whole import run
 from netzoom.studies.failures import Failure
 from netzoom.studies.fingerprints import Stamps, check_unchanged
@@ -40,9 +41,11 @@ class Job:
 
 def carry_out(job: Job) -> Outcome:
     """The process that made a run saves it, so nothing finished waits in a queue to be lost."""
+    scenario = job.point.scenario.model_copy(update={"seed": job.seed})
+    engine, shift_s = job.point.engine, job.point.shift_s
     try:
         with on_this_rank_alone(), muted_notes(), recorded_reads() as files:
-            result = run(job.point.scenario.model_copy(update={"seed": job.seed}), job.point.engine)
+            result = run_shifted(scenario, engine, shift_s) if shift_s else run(scenario, engine)
     except (Exception, SystemExit) as error:
         return Failure.of(error, job.where)
     except KeyboardInterrupt as interrupt:

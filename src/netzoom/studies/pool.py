@@ -8,13 +8,18 @@ import threading
 import time
 from collections.abc import Generator, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
+from typing import Any
 
 from netzoom.studies.failures import Failure
 from netzoom.studies.jobs import Job, Outcome, carry_out
+from netzoom.support.cores import usable_cores
 from netzoom.support.errors import InputError
+from netzoom.support.mpi import rank_count
+from netzoom.support.plain_values import plain_number
 from netzoom.support.signals import STOP_SIGNALS, StopRequest, interrupt_for_good, stop_requests
 
+MAX_JOBS = 1024
 _POLL_S = 0.2
 _LAST_WORDS_S = 2.0
 # Workers heed their parent alone, as a terminal or a scheduler may or may not signal them too.
@@ -54,65 +59,83 @@ def _signals_blocked() -> Iterator[None]:
         signal.pthread_sigmask(signal.SIG_SETMASK, usual)
 
 
-def _in_pool(
-    waiting: Iterator[Job], processes: int, stop: StopRequest
-) -> Generator[tuple[Job, Outcome], None, list[Job]]:
-    """Until a process dies, if one does. Return the jobs that were then under way."""
-    # Unlike multiprocessing, loky does not run the user's script again, and can send its functions.
-    import loky
+def process_count(jobs: int | None) -> int:
+    if jobs is None:
+        import loky
 
-    others = set(multiprocessing.active_children())
+        return 1 if rank_count() > 1 else min(loky.cpu_count(), usable_cores())
+    jobs = plain_number(jobs)
+    if not (isinstance(jobs, int) and 1 <= jobs <= MAX_JOBS):
+        raise InputError(f"jobs: {jobs!r} is out of range; give a whole number from 1 to {MAX_JOBS}")
+    return jobs
 
-    def tell_workers(number: int) -> None:
-        for worker in set(multiprocessing.active_children()) - others:
+
+class Pool:
+    """Its processes start when first needed, and last until it is closed."""
+
+    def __init__(self, processes: int) -> None:
+        self.processes = processes
+        self._executor: Any = None
+        self._others = set(multiprocessing.active_children())
+
+    def outcomes(self, jobs: list[Job], stop: StopRequest) -> Generator[tuple[Job, Outcome], None, None]:
+        """Each job with its outcome, as it ends."""
+        waiting = itertools.takewhile(lambda _: not stop.is_set(), jobs)
+        if self.processes <= 1 or not jobs:
+            yield from ((job, carry_out(job)) for job in waiting)
+            return
+        while suspects := (yield from self._in_processes(waiting, stop)):
+            # One death takes the whole pool down. Only a run that also dies alone is to blame.
+            for job in suspects:
+                with closing(Pool(1)) as alone:
+                    if not stop.is_set() and (yield from alone._in_processes(iter([job]), stop)):
+                        death = InputError("its process died, most likely for lack of memory")
+                        yield job, Failure.of(death, job.where)
+
+    def close(self) -> None:
+        if executor := self._executor:
+            self._executor = None
+            executor.shutdown(kill_workers=True)
+
+    def _tell_workers(self, number: int) -> None:
+        for worker in set(multiprocessing.active_children()) - self._others:
             with suppress(ProcessLookupError):
                 os.kill(worker.pid, number)  # type: ignore[arg-type]
 
-    threads = {"POLARS_MAX_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
-    pool = loky.ProcessPoolExecutor(
-        processes, initializer=_start_worker, initargs=(os.getpid(),), env=threads
-    )
-    running: dict[Future[Outcome], Job] = {}
-    unsent: list[Job] = []
-    try:
-        while True:
-            if stop.is_set():
-                tell_workers(_STOP)
-            else:
-                unsent = list(itertools.islice(waiting, processes - len(running)))
-            while unsent:
-                with _signals_blocked():
-                    future = pool.submit(_work, unsent[0])
-                running[future] = unsent.pop(0)
-            if not running:
-                return []
-            for future in wait(running, _POLL_S, FIRST_COMPLETED).done:
-                outcome = future.result()
-                yield running.pop(future), outcome
-    except loky.BrokenProcessPool:
-        return [*running.values(), *unsent]
-    except KeyboardInterrupt:
-        tell_workers(_STOP_AT_ONCE)
-        wait(running, _LAST_WORDS_S)  # for each to show where it was
-        raise
-    finally:
-        pool.shutdown(kill_workers=True)
+    def _in_processes(
+        self, waiting: Iterator[Job], stop: StopRequest
+    ) -> Generator[tuple[Job, Outcome], None, list[Job]]:
+        """Until a process dies, if one does. Return the jobs that were then under way."""
+        # Unlike multiprocessing, loky does not run the user's script again, and can send its functions.
+        import loky
 
-
-def outcomes(
-    jobs: list[Job], processes: int, stop: StopRequest
-) -> Generator[tuple[Job, Outcome], None, None]:
-    """Each job with its outcome, as it ends."""
-    processes = min(processes, len(jobs))
-    waiting = itertools.takewhile(lambda _: not stop.is_set(), jobs)
-    if processes <= 1:
-        yield from ((job, carry_out(job)) for job in waiting)
-        return
-    while suspects := (yield from _in_pool(waiting, processes, stop)):
-        # One death takes the whole pool down. Only a run that also dies alone is to blame.
-        for job in suspects:
-            if not stop.is_set() and (yield from _in_pool(iter([job]), 1, stop)):
-                yield (
-                    job,
-                    Failure.of(InputError("its process died, most likely for lack of memory"), job.where),
-                )
+        threads = {"POLARS_MAX_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+        self._executor = self._executor or loky.ProcessPoolExecutor(
+            self.processes, initializer=_start_worker, initargs=(os.getpid(),), env=threads
+        )
+        running: dict[Future[Outcome], Job] = {}
+        unsent: list[Job] = []
+        try:
+            while True:
+                if stop.is_set():
+                    self._tell_workers(_STOP)
+                else:
+                    unsent = list(itertools.islice(waiting, self.processes - len(running)))
+                while unsent:
+                    with _signals_blocked():
+                        future = self._executor.submit(_work, unsent[0])
+                    running[future] = unsent.pop(0)
+                if not running:
+                    return []
+                for future in wait(running, _POLL_S, FIRST_COMPLETED).done:
+                    outcome = future.result()
+                    yield running.pop(future), outcome
+        except loky.BrokenProcessPool:
+            return [*running.values(), *unsent]
+        except KeyboardInterrupt:
+            self._tell_workers(_STOP_AT_ONCE)
+            wait(running, _LAST_WORDS_S)  # for each to show where it was
+            raise
+        finally:
+            if running or unsent:
+                self.close()

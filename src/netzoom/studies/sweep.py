@@ -1,10 +1,10 @@
 """Running a scenario over a grid of values and seeds."""
 
 import json
+import math
 import os
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import closing, contextmanager
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
@@ -17,27 +17,14 @@ from netzoom.studies.fingerprints import Fingerprints, home_of
 from netzoom.studies.folder import FORMAT_VERSION, RUNS, begin, write_tables
 from netzoom.studies.grid import Point, grid_points, seed_list
 from netzoom.studies.jobs import Job
-from netzoom.studies.pool import outcomes
-from netzoom.studies.ranks import agreed_fingerprints
-from netzoom.support.cores import usable_cores
+from netzoom.studies.pool import Pool, process_count
+from netzoom.studies.ranks import Mishaps, agreed_fingerprints, failing_together, run_on_all_ranks
 from netzoom.support.errors import InputError, note
 from netzoom.support.mpi import from_every_rank, from_first_rank, own_rank, rank_count
-from netzoom.support.plain_values import plain_number
-from netzoom.support.signals import StopRequest, stop_requests
+from netzoom.support.signals import stop_requests
 from netzoom.support.version import __version__
 
-MAX_JOBS = 1024
 _NOTES_SHOWN = 10
-
-
-@dataclass
-class Mishaps:
-    """What went wrong in a sweep."""
-
-    failures: list[Failure] = field(default_factory=list)
-    halt: str | None = None
-    """Why it could not go on, or not save its tables."""
-    was_interrupted: bool = False
 
 
 def sweep(
@@ -94,7 +81,7 @@ def attempt_sweep(
     on_failure: Callable[[Failure], None] | None = None,
 ) -> tuple[Sweep, Mishaps]:
     """Once the runs have begun, it returns what it has whatever happens."""
-    processes, folder = _process_count(jobs), folder and folder.absolute()
+    processes, folder = process_count(jobs), folder and folder.absolute()
     if keep_results and not folder:
         raise InputError("keeping each run's results needs a folder; give one as out")
     chosen_seeds = seed_list(seeds, base.seed)
@@ -104,7 +91,7 @@ def attempt_sweep(
     stamps = dict(prints.stamps)
     plan = _plan(points, fingerprints, chosen_seeds)
     records = {}
-    with _failing_together():
+    with failing_together():
         if folder and own_rank() == 0:
             records = begin(folder, plan, table_format, lambda digests: prints.still_hold(digests, home))
             if keep_results:
@@ -120,30 +107,23 @@ def attempt_sweep(
         if (name := run_name(fingerprint, seed)) not in records
     }
     with stop_requests() as stop:
-        made, mishaps = _run_on_all_ranks(list(pending.values()), processes, stop, progress, on_failure)
+        with closing(Pool(min(processes, math.ceil(len(pending) / rank_count())))) as pool:
+            # Without a folder, nothing would be kept of the runs after a failure.
+            made, mishaps = run_on_all_ranks(
+                list(pending.values()), pool, stop, progress, on_failure, ends_at_failure=not folder
+            )
         outcome = tabulate(plan, records | made)
         outcome.summary["runs_reused"] = reused
         for message in outcome.summary["notes"][:_NOTES_SHOWN]:
             note(message)
         try:
-            with _failing_together():
+            with failing_together():
                 if folder and own_rank() == 0:
                     write_tables(folder, plan, outcome, table_format)
         except InputError as error:
             mishaps.halt = mishaps.halt or str(error)
         mishaps.was_interrupted = any(from_every_rank(mishaps.was_interrupted or stop.is_set()))
     return outcome, mishaps
-
-
-def _process_count(jobs: int | None) -> int:
-    if jobs is None:
-        import loky
-
-        return 1 if rank_count() > 1 else min(loky.cpu_count(), usable_cores())
-    jobs = plain_number(jobs)
-    if not (isinstance(jobs, int) and 1 <= jobs <= MAX_JOBS):
-        raise InputError(f"jobs: {jobs!r} is out of range; give a whole number from 1 to {MAX_JOBS}")
-    return jobs
 
 
 def _plan(points: list[Point], fingerprints: list[str], seeds: list[int]) -> dict[str, Any]:
@@ -159,47 +139,3 @@ def _plan(points: list[Point], fingerprints: list[str], seeds: list[int]) -> dic
         "settings": first.scenario.model_dump(mode="json", by_alias=True, exclude_none=True),
         "points": [{"values": row, "fingerprint": name} for row, name in zip(values, fingerprints)],
     }
-
-
-@contextmanager
-def _failing_together() -> Iterator[None]:
-    """Raise one rank's InputError on all, so that none is left waiting."""
-    message = None
-    try:
-        yield
-    except InputError as error:
-        message = str(error)
-    if failures := list(filter(None, from_every_rank(message))):
-        raise InputError(failures[0])
-
-
-def _run_on_all_ranks(
-    jobs: list[Job],
-    processes: int,
-    stop: StopRequest,
-    progress: Callable[[float], None] | None,
-    on_failure: Callable[[Failure], None] | None,
-) -> tuple[dict[str, dict[str, Any]], Mishaps]:
-    own_jobs = jobs[own_rank() :: rank_count()]
-    ended: dict[str, dict[str, Any] | Failure] = {}
-    halt, was_interrupted = None, False
-    try:
-        with closing(outcomes(own_jobs, processes, stop)) as runs:
-            for job, outcome in runs:
-                if outcome is not None:
-                    ended[job.name] = outcome
-                if isinstance(outcome, Failure):
-                    if on_failure:
-                        on_failure(outcome)
-                    if not job.folder:  # nothing would be kept of the other runs
-                        break
-                if progress:
-                    progress(len(ended) / len(own_jobs))
-    except KeyboardInterrupt:
-        was_interrupted = True
-    except InputError as error:
-        halt = str(error)
-    ended = {name: outcome for share in from_every_rank(ended) for name, outcome in share.items()}
-    failures = [failure for job in jobs if isinstance(failure := ended.get(job.name), Failure)]
-    records = {name: record for name, record in ended.items() if isinstance(record, dict)}
-    return records, Mishaps(failures, next(filter(None, from_every_rank(halt)), None), was_interrupted)

@@ -34,7 +34,7 @@ def command(
     ] = None,
     seeds: Annotated[str, typer.Option(metavar="N|A,B,...", help="How many seeds, or which.")] = "5",
     engine: options.EngineName = "packet",
-    jobs: Annotated[int | None, typer.Option(help="Runs at once.  [default: one a core or rank]")] = None,
+    jobs: options.Jobs = None,
     assignments: options.Assignments = None,
     out: Annotated[Path, typer.Option(metavar="DIR", help="Save here, and resume from what is here.")] = Path(
         "sweep"

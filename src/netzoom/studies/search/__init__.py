@@ -1,0 +1,1 @@
+"""The search over any keys, for any metric of a sweep."""
