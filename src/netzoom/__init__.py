@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from netzoom.results.sweep import Sweep
     from netzoom.runs.answers.explain import explain
     from netzoom.runs.compare import compare
+    from netzoom.runs.routes import routes
     from netzoom.runs.whole import run
     from netzoom.scenario.load import load_scenario
     from netzoom.scenario.schema import Scenario
@@ -45,6 +46,7 @@ __all__ = [
     "optimize",
     "plots",
     "report",
+    "routes",
     "run",
     "sweep",
     "to_networkx",

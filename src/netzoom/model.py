@@ -139,13 +139,13 @@ def build_model(scenario: Scenario) -> Model:
     # One call, so that a node that both sends and receives needs one shortest-path tree.
     found = router.find(
         np.concatenate([flows.src[whole], flows.dst[tcp]]),
-        np.concatenate([flows.dst[whole], flows.src[tcp]]),
+        np.concatenate([flows.routed_to(whole), flows.src[tcp]]),
         np.concatenate([numbers[whole], tcp]),
     )
     route, return_route = np.full((2, len(flows)), NO_ROUTE, np.int32)
     route[whole], return_route[tcp] = np.split(found, [len(flows) - len(divided)])
     if len(divided):
-        split = router.split(flows.src[divided], flows.dst[divided], divided)
+        split = router.split(flows.src[divided], flows.routed_to(divided), divided)
         workload.flows, route, workload.parts = in_parts(flows, route, divided, split)
         return_route = return_route[workload.parts.whole] if workload.parts else return_route
     model = Model(scenario, topology, router, workload, route, return_route, domains)

@@ -67,11 +67,11 @@ def _bgp_totals(prefixes: "Prefixes | None", cause_count: int) -> dict[str, Any]
 
 
 def _updates(prefixes: "Prefixes") -> pl.DataFrame:
-    asn = prefixes.solver.sessions.asn
     rows = [
-        (at_s, monitor, int(asn[origin]), " ".join(map(str, as_path)) or None)
-        for origin, updates in sorted(prefixes.updates.items())
-        for at_s, monitor, as_path in updates
+        (at_s, monitor, origin, " ".join(map(str, as_path)) or None, str(prefixes.label(prefix)))
+        for prefix, updates in sorted(prefixes.updates.items())
+        for at_s, monitor, origin, as_path in updates
     ]
     schema = {"time": pl.Float64, "monitor": pl.Int64, "origin": pl.Int64, "as_path": pl.String}
-    return pl.DataFrame(rows, schema, orient="row").sort("time", maintain_order=True)
+    table = pl.DataFrame(rows, schema | {"prefix": pl.String}, orient="row").sort("time", maintain_order=True)
+    return table if prefixes.shared else table.drop("prefix")

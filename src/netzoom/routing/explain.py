@@ -1,9 +1,12 @@
 """One pair's path at one time, and why it won."""
 
 from dataclasses import dataclass
+from itertools import groupby
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import polars as pl
+from numpy.typing import NDArray
 
 from netzoom.routing.arcs import link_metric
 from netzoom.routing.paths import ARRIVED, LOOPED
@@ -15,6 +18,9 @@ if TYPE_CHECKING:
 
 _ROLES = ("customer", "peer", "provider")
 _MOST_DETOURS = 64
+_COLUMNS = pl.Schema(
+    {"path": pl.List(pl.String), "as_path": pl.List(pl.Int64), "status": pl.String(), "delay": pl.Float64()}
+)
 
 
 @dataclass(frozen=True, order=True)
@@ -28,14 +34,28 @@ class _Offer:
         return f"{self.role} AS {self.neighbour}"
 
 
+def trace_routes(router: Router, src: NDArray[Any], route: NDArray[Any], time_s: float) -> pl.DataFrame:
+    """`path` and `as_path` are empty unless a packet arrives."""
+    topology, down = router.topology, router.timeline.down_at(time_s)
+    names, delay_s = topology.names.to_list(), router.timeline.values_at(topology, "delay_s", time_s)
+    rows, down_links = list[tuple[Any, ...]](), set(down.tolist())
+    for first, number in zip(src.tolist(), route.tolist(), strict=True):
+        links, status = _fate(router, number, time_s, down_links)
+        if status != "arrives":
+            rows.append(([], [], status, None))
+            continue
+        nodes = [first, *topology.dst[links].tolist()]
+        as_path = [asn for asn, _ in groupby(topology.asn[nodes].tolist()) if asn != NO_AS]
+        rows.append(([names[node] for node in nodes], as_path, status, float(delay_s[links].sum())))
+    return pl.DataFrame(rows, _COLUMNS, orient="row")
+
+
 def explain_route(router: Router, src: int, dst: int, time_s: float = 0.0, flow: int = 0) -> dict[str, Any]:
-    """`path` and `as_path` are empty unless a packet arrives; `hops` tells how far it gets."""
-    topology = router.topology
-    links, status = _fate(router, router.find_one(src, dst, flow), time_s)
-    nodes = [src, *topology.dst[links].tolist()]
-    names, asn = topology.names.gather(nodes).to_list(), topology.asn[nodes].tolist()
-    as_path = [number for k, number in enumerate(asn) if number != NO_AS and asn[k - 1 : k] != [number]]
-    if router.interdomain and asn[0] != topology.asn[dst]:
+    """A row of `trace_routes`, with the `hops` as far as a packet gets, and the `reasons`."""
+    topology, route = router.topology, router.find_one(src, dst, flow)
+    links, status = _fate(router, route, time_s, set(router.timeline.down_at(time_s).tolist()))
+    names = topology.names.gather([src, *topology.dst[links].tolist()]).to_list()
+    if router.interdomain and (dst >= topology.node_count or topology.asn[src] != topology.asn[dst]):
         reasons = _policy_reasons(router, router.interdomain, links, src, dst, time_s)
     else:
         reasons = _shortest_reasons(router, links, src, dst, time_s, flow) if status == "arrives" else []
@@ -50,15 +70,8 @@ def explain_route(router: Router, src: int, dst: int, time_s: float = 0.0, flow:
         {"src": names[k], "dst": names[k + 1], "bandwidth": bandwidth, "delay": delay_s}
         for k, (bandwidth, delay_s) in enumerate(zip(bandwidths_bps.tolist(), delays_s.tolist(), strict=True))
     ]
-    arrives = status == "arrives"
-    return {
-        "path": names if arrives else [],
-        "as_path": as_path if arrives else [],
-        "status": status,
-        "delay": float(delays_s.sum()) if arrives else None,
-        "hops": hops,
-        "reasons": reasons,
-    }
+    traced = trace_routes(router, np.array([src]), np.array([route]), time_s).row(0, named=True)
+    return traced | {"hops": hops, "reasons": reasons}
 
 
 _FAILURES = {
@@ -68,10 +81,10 @@ _FAILURES = {
 }
 
 
-def _fate(router: Router, route: int, time_s: float) -> tuple[list[int], str]:
+def _fate(router: Router, route: int, time_s: float, down: set[int]) -> tuple[list[int], str]:
     """The links up to the first that is down or repeated, and what becomes of a packet."""
     path, end = router.routes.path(route, time_s)
-    links, down = path.tolist(), set(router.timeline.down_at(time_s).tolist())
+    links = path.tolist()
     if end == LOOPED:
         links = list(dict.fromkeys(links))
     for position, link in enumerate(links):
@@ -119,7 +132,14 @@ def _policy_reasons(
     router: Router, interdomain: "Interdomain", links: list[int], src: int, dst: int, time_s: float
 ) -> list[str]:
     sessions, topology = interdomain.sessions, router.topology
-    interdomain.prefixes.solve_at(int(sessions.area[dst]), time_s)
+    prefixes, shared = interdomain.prefixes, interdomain.addresses.meaning.get(dst, [None])[0]
+
+    def solve_for(area: int) -> str:
+        """Returns the name of the prefix that the AS goes by."""
+        prefix = interdomain.longest_match(area, dst, time_s)[0] if shared else int(sessions.area[dst])
+        prefixes.solve_at(prefix, time_s)
+        return f"{'' if shared else 'AS '}{prefixes.label(prefix)}"
+
     reasons = []
     for link in links:
         if (session := int(sessions.of_link[link])) < 0:
@@ -132,27 +152,37 @@ def _policy_reasons(
                 f"is a stub and takes its {'backup' if exits.index(link) else 'default'} exit, {crossing}."
             )
         else:
+            name = solve_for(area)
             choice = _choice(_offers(interdomain, area), int(sessions.asn[sessions.neighbour[session]]))
+            if shared and len(shared.matches) > 1:
+                choice = f"goes by {name}, and {choice}"
             if (count := int((sessions.of_link == session).sum())) > 1:
                 choice += f" The nearest of its {count} exits is {crossing}."
         reasons.append(f"AS {sessions.asn[area]} {choice}")
-    if not links and not _offers(interdomain, int(sessions.area[src])):
-        reasons.append(f"No neighbour exports a route for AS {topology.asn[dst]} to AS {topology.asn[src]}.")
+    last = int(topology.dst[links[-1]]) if links else src
+    area = int(sessions.area[last])
+    if shared and interdomain.answers(last, dst, time_s):
+        role = "a hijacker" if area in shared.hijackers else "an origin"
+        reasons.append(f"AS {topology.asn[last]} is {role} of {shared.name}.")
+    elif not links:
+        name = solve_for(area)
+        if not _offers(interdomain, area):
+            accepted = " that it accepts" if shared else ""
+            reasons.append(f"No neighbour exports a route for {name} to AS {topology.asn[src]}{accepted}.")
     return reasons
 
 
 def _offers(interdomain: "Interdomain", area: int) -> list[_Offer]:
     """The settled routes that an AS can choose from, best first."""
-    from netzoom.routing.bgp.policy import is_offered
+    from netzoom.routing.bgp.policy import is_offered, length_of, rejects
 
-    sessions, solver = interdomain.sessions, interdomain.prefixes.solver
+    sessions, policy = interdomain.sessions, interdomain.prefixes.solver.policy
     offers = []
     for session in sessions.of(area):
-        if is_offered(solver.policy, session):
-            as_path = solver.as_path(int(sessions.neighbour[session]))
-            if as_path and not np.isin(sessions.asn[area], as_path):
-                role = _ROLES[solver.policy.group[session]]
-                offers.append(_Offer(-int(solver.policy.preference[session]), len(as_path), as_path[0], role))
+        other = int(sessions.neighbour[session])
+        if is_offered(policy, session) and not rejects(policy, area, other):
+            length, role = length_of(int(policy.rank[other])) + 1, _ROLES[policy.group[session]]
+            offers.append(_Offer(-int(policy.preference[session]), length, int(sessions.asn[other]), role))
     return sorted(offers)
 
 

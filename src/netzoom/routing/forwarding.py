@@ -69,7 +69,8 @@ class Forwarding:
             links, step_until_s = self._step(node, dst, bucket, time_s)
             until_s = min(until_s, step_until_s)
             if not links:
-                return [*path, BLACK_HOLE], until_s
+                arrives = self._interdomain and self._interdomain.answers(node, dst, time_s)
+                return [*path, ARRIVED if arrives else BLACK_HOLE], until_s
             path += links
             node = self._head[links[-1]]
         return [*path, ARRIVED], until_s

@@ -56,7 +56,8 @@ class Router:
         self.interdomain = self._between_ases(scenario)
         self._ecmp_key = stream_key(scenario.seed, "ecmp") | 1 if self.settings.ecmp else 0
         self._bucket_count = ECMP_BUCKETS if self._ecmp_key else 1
-        self._pairs = PairNumbers(topology.node_count, self._bucket_count)
+        address_count = len(self.interdomain.addresses.meaning) if self.interdomain else 0
+        self._pairs = PairNumbers(topology.node_count + address_count, self._bucket_count)
         self._route_of_pair = np.empty(0, np.int32)
         self._found_singly: dict[int, int] = {}
 
@@ -68,7 +69,7 @@ class Router:
         numbers = self._pairs.number(src, dst, bucket)
         new = self._pairs.since(len(self._route_of_pair))
         if len(new[0]):
-            self._route_of_pair = np.concatenate([self._route_of_pair, self._add_many(*new)])
+            self._route_of_pair = np.concatenate([self._route_of_pair, self._add_new(*new)])
         return self._route_of_pair[numbers]
 
     def find_one(self, src: int, dst: int, flow: int) -> int:
@@ -85,7 +86,8 @@ class Router:
 
     def split(self, src: NDArray[np.int32], dst: NDArray[np.int32], flow: NDArray[np.int64]) -> Split:
         """As `find`, for traffic that each router divides evenly among its equal next hops."""
-        leaves_as = self.topology.asn[src] != self.topology.asn[dst]
+        asn = self.topology.asn
+        leaves_as = (dst >= len(asn)) | (asn[src] != asn.take(dst, mode="clip"))
         abroad, rows = np.flatnonzero(leaves_as), np.flatnonzero(~leaves_as)
         found = [Split(abroad, np.ones(len(abroad)), self.find(src[abroad], dst[abroad], flow[abroad]))]
         if len(abroad):
@@ -117,6 +119,17 @@ class Router:
     def bucket(self, flow: int) -> int:
         return int(flow) % self._bucket_count
 
+    def with_prefixes(self, nodes: NDArray[np.int32], names: pl.Series) -> NDArray[np.int32]:
+        """The nodes found for these names, with the address of each declared prefix among them filled in."""
+        for name, address in self.interdomain.addresses.by_name.items() if self.interdomain else ():
+            nodes[(names == name).fill_null(False).to_numpy()] = address
+        return nodes
+
+    def sites(self, address: int) -> dict[int, int]:
+        """By node, the address of each site of a prefix."""
+        assert self.interdomain
+        return self.interdomain.addresses.sites(address)
+
     def report(self) -> tuple[dict[str, Any], dict[str, pl.DataFrame]]:
         """Entries for the summary, and tables for the result."""
         figures: dict[str, Any] = {}
@@ -124,11 +137,14 @@ class Router:
         prefixes = self.interdomain.prefixes if self.interdomain else None
         if self.settings.convergence == "protocol":
             figures, tables = convergence_report(self.schedule, self._ospf, prefixes, self._scenario.duration)
+        if self.interdomain and self.settings.prefix:
+            from netzoom.routing.bgp.catchments import catchment_table
+
+            tables["catchments"] = catchment_table(self.interdomain, self.schedule, self._scenario.duration)
         if prefixes and (figures or self.settings.local_preference):
             prefixes.look_for_oscillations()
-            asn = prefixes.solver.sessions.asn
             figures["converged"] = not prefixes.oscillations
-            figures["oscillating_prefixes"] = asn[sorted(prefixes.oscillations)].tolist()
+            figures["oscillating_prefixes"] = [*map(prefixes.label, sorted(prefixes.oscillations))]
         return {"routing": figures} if figures else {}, tables
 
     @cached_property
@@ -174,7 +190,7 @@ class Router:
     def _between_ases(self, scenario: Scenario) -> "Interdomain | None":
         asn, settings = self.topology.asn, self.settings
         if not (asn != asn[:1]).any():
-            for key in ("local_preference", "beacon", "monitors"):
+            for key in ("local_preference", "beacon", "monitors", "prefix", "origin_validation"):
                 if getattr(settings, key):
                     remedy = "use a topology with several, or remove this key"
                     raise SettingError(f"routing.{key}", f"BGP does not run within one AS; {remedy}")
@@ -186,6 +202,18 @@ class Router:
         return Interdomain(scenario, self.topology, self.schedule)
 
     @phase("routing")
+    def _add_new(
+        self, src: NDArray[np.int32], dst: NDArray[np.int32], bucket: NDArray[np.int16]
+    ) -> NDArray[np.int32]:
+        """Pairs that end at the address of a prefix are followed one by one."""
+        if (to_node := dst < self.topology.node_count).all():
+            return self._add_many(src, dst, bucket)
+        routes = np.empty(len(src), np.int32)
+        if to_node.any():
+            routes[to_node] = self._add_many(src[to_node], dst[to_node], bucket[to_node])
+        routes[~to_node] = [*map(self._add_one, *(each[~to_node].tolist() for each in (src, dst, bucket)))]
+        return routes
+
     def _add_many(
         self, src: NDArray[np.int32], dst: NDArray[np.int32], bucket: NDArray[np.int16]
     ) -> NDArray[np.int32]:

@@ -43,7 +43,9 @@ def _routing(scenario: Scenario, topology: Topology) -> _Idle:
         return
     if routing.convergence == "instant":
         yield from _given("routing", routing, _TIMERS, 'routing.convergence is "instant"')
-    elif not (routing.beacon or any(event.at > 0 and event.may_move_routes for event in scenario.event)):
+    elif not (
+        routing.has_announcements or any(event.at > 0 and event.may_move_routes for event in scenario.event)
+    ):
         reason = "no event or beacon changes a route during the run"
         yield from _given("routing", routing, (*_TIMERS, "monitors"), reason)
 

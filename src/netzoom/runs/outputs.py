@@ -23,9 +23,13 @@ def expected_files(scenario: Scenario, engine: str, table_format: str) -> list[s
         tables.append("flow_series")
     if scenario.results.warmup:
         tables.append("streams_after_warmup")
-    moves_routes = scenario.routing.beacon or any(event.may_move_routes for event in scenario.event)
+    moves_routes = scenario.routing.has_announcements or any(
+        event.may_move_routes for event in scenario.event
+    )
     if scenario.routing.convergence == "protocol" and moves_routes:
         tables += ["convergence", "bgp_updates"] if scenario.routing.monitors else ["convergence"]
+    if scenario.routing.prefix:
+        tables.append("catchments")
     if any(entry.kind in _OBSERVING_KINDS for entry in scenario.traffic):
         tables.append("observations")
     if scenario.capture and "drops" in tables:

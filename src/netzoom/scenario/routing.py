@@ -5,7 +5,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from netzoom.scenario.section import Section, Time
+from netzoom.scenario.section import NOT_BOOL, NodeName, Section, Time
+from netzoom.scenario.traffic.common import exactly_one
 from netzoom.support.errors import SettingError
 
 AsNumber = Annotated[int, Field(ge=0, lt=1 << 32)]
@@ -21,20 +22,14 @@ class LocalPreference(Section):
     """The highest wins. By default customers have 300, peers 200 and providers 100."""
 
 
-class Beacon(Section):
-    """An AS that withdraws and announces its prefix on a schedule."""
-
-    asn: AsNumber
+class Scheduled(Section):
     withdraw: list[Time] = []
     announce: list[Time] = []
     """If the earliest time of all is one of these, the prefix is unknown until then."""
 
     @model_validator(mode="after")
     def _alternates(self) -> Self:
-        steps = self.steps()
-        if not steps:
-            raise SettingError("withdraw", "missing; give times for withdraw, announce or both")
-        for (earlier_s, first), (later_s, second) in pairwise(steps):
+        for (earlier_s, first), (later_s, second) in pairwise(self.steps()):
             if first == second or earlier_s == later_s:
                 raise SettingError(
                     "announce" if second else "withdraw",
@@ -46,6 +41,47 @@ class Beacon(Section):
     def steps(self) -> list[tuple[float, bool]]:
         """Each time, and whether the prefix is announced from then on."""
         return sorted([(at_s, False) for at_s in self.withdraw] + [(at_s, True) for at_s in self.announce])
+
+
+class Beacon(Scheduled):
+    """An AS that withdraws and announces its prefix on a schedule."""
+
+    asn: AsNumber
+
+    @model_validator(mode="after")
+    def _has_steps(self) -> Self:
+        if not self.steps():
+            raise SettingError("withdraw", "missing; give times for withdraw, announce or both")
+        return self
+
+
+class Origin(Scheduled):
+    """An AS that announces a prefix: a site of an anycast service, or a hijacker."""
+
+    asn: AsNumber | None = None
+    """Its first host takes the traffic, or else its first router."""
+    node: NodeName | None = None
+    """In place of `asn`: the node that takes the traffic, whose AS announces."""
+    prepend: Annotated[int, Field(ge=0, le=255), NOT_BOOL] = 0
+    """How many more times it puts its own number into the AS path."""
+    more_specific: bool = False
+    """It announces a longer prefix, which wins wherever it is known."""
+    hijack: bool = False
+    """The prefix is not its own, so the owners discard its routes."""
+    forged_path: Annotated[list[AsNumber], Field(max_length=255)] = []
+    """The ASes that it claims lie behind it. They discard the route as a loop."""
+
+    @model_validator(mode="after")
+    def _has_one_place(self) -> Self:
+        exactly_one(self, "asn", "node")
+        return self
+
+
+class Prefix(Section):
+    """A prefix with one origin or several. Traffic may name it as its destination."""
+
+    name: Annotated[NodeName, Field(min_length=1)]
+    origins: Annotated[list[Origin], Field(min_length=1)]
 
 
 class RoutingSection(Section):
@@ -69,3 +105,11 @@ class RoutingSection(Section):
     beacon: list[Beacon] = []
     monitors: list[AsNumber] = []
     """ASes whose changes of route are listed in the table `bgp_updates`."""
+    prefix: list[Prefix] = []
+    origin_validation: list[AsNumber] = []
+    """ASes that discard routes with an invalid origin."""
+
+    @property
+    def has_announcements(self) -> bool:
+        """Whether any prefix is withdrawn or announced at set times."""
+        return bool(self.beacon) or any(origin.steps() for each in self.prefix for origin in each.origins)

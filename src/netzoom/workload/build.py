@@ -13,6 +13,7 @@ from netzoom.scenario.schema import Scenario
 from netzoom.support.errors import SettingError, suggestion
 from netzoom.support.phases import phase
 from netzoom.topology.graph import Topology
+from netzoom.workload.anycast import to_origins
 from netzoom.workload.classes import Classes
 from netzoom.workload.expansion import Context, Workload
 from netzoom.workload.flows import NO_CLASS, Flows
@@ -60,6 +61,7 @@ def build_workload(scenario: Scenario, topology: Topology, router: Router) -> Wo
             context.fail("name", f"{context.name!r} is also the name of traffic.{first_use}; choose another")
         kind = importlib.import_module(f"netzoom.workload.kinds.{spec.kind}")
         part: Workload = kind.expand(spec, context)
+        part.flows = to_origins(part.flows, context)
         if spec.traffic_class:
             _put_in_class(part, spec.traffic_class, context)
         for earlier in parts:

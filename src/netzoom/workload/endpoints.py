@@ -21,6 +21,11 @@ def _named(names: list[str], key: str, context: Context) -> NDArray[np.int32]:
         if node < 0 and re.search(r"[*?]", name):
             pattern = pl.escape_regex(name).replace(r"\*", ".*").replace(r"\?", ".")
             matches = topology.names.str.contains(f"(?i)^{pattern}$").arg_true()
+        if any(prefix.name == name for prefix in context.scenario.routing.prefix):
+            context.fail(
+                key,
+                f"{name!r} is a prefix, which can only be an entry's sole `destinations`; name nodes here",
+            )
         if not len(matches):
             context.fail(key, topology.not_a_node(name))
         found += list(matches)
@@ -66,6 +71,12 @@ def _node_weights(spec: Between, context: Context) -> NDArray[Any]:
     return weights
 
 
+def _prefix_address(selection: list[str] | int | None, context: Context) -> int | None:
+    if context.router.interdomain and isinstance(selection, list) and len(selection) == 1:
+        return context.router.interdomain.addresses.by_name.get(selection[0])
+    return None
+
+
 @dataclass(eq=False)
 class Pairs:
     """Each source with each destination but itself, as likely as the product of their weights."""
@@ -73,15 +84,24 @@ class Pairs:
     sources: NDArray[np.int32]
     destinations: NDArray[np.int32]
     weights: NDArray[np.float64]
-    """By node."""
+    """By node, and by address if the destination is a prefix."""
 
     @classmethod
     def of(cls, spec: Between, context: Context) -> Self:
         weights = _node_weights(spec, context)
-        ends = []
-        for key, selection in (("sources", spec.sources), ("destinations", spec.destinations)):
-            nodes = select_nodes(selection or (list(spec.weights) if spec.weights else None), key, context)
-            ends.append(nodes[weights[nodes] > 0])
+        address = _prefix_address(spec.destinations, context)
+        sites = [] if address is None else list(context.router.sites(address))
+
+        def selected(selection: list[str] | int | None, key: str) -> NDArray[np.int32]:
+            nodes = select_nodes(selection or list(spec.weights or ()) or None, key, context, sites)
+            return nodes[(weights[nodes] > 0) & ~np.isin(nodes, sites)]
+
+        ends = [selected(spec.sources, "sources")]
+        if address is None:
+            ends.append(selected(spec.destinations, "destinations"))
+        else:
+            ends.append(np.array([address], np.int32))
+            weights = np.append(weights, np.full(address + 1 - len(weights), weights.max()))
         if not (len(ends[0]) and len(ends[1]) and len(np.union1d(*ends)) > 1):
             context.fail(
                 "weights" if spec.weights is not None else "destinations",

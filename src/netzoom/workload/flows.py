@@ -14,6 +14,7 @@ from netzoom.workload.protocols import NO_PROFILE, TCP, UNLIMITED
 
 SCENARIO_CONGESTION = -1
 NO_CLASS = -1
+NO_ADDRESS = -1
 _COLUMNS: dict[str, tuple[type, Any]] = {
     "src": (np.int32, None),
     "dst": (np.int32, None),
@@ -29,6 +30,7 @@ _COLUMNS: dict[str, tuple[type, Any]] = {
     "traffic_class": (np.int8, NO_CLASS),
     "wait_s": (np.float64, 0.0),
     "phase": (np.float32, 0.0),
+    "address": (np.int32, NO_ADDRESS),
 }
 
 
@@ -66,6 +68,8 @@ class Flows:
     wait_s: NDArray[np.float64]
     phase: NDArray[np.float32]
     """The share of its gap by which an evenly spaced flow starts late, so that parts of one take turns."""
+    address: NDArray[np.int32]
+    """For a flow to a prefix, the router's address of the site `dst`."""
     after: NDArray[np.int64] = field(default_factory=lambda: np.empty((0, 2), np.int64))
     profiles: RateProfiles = field(default_factory=RateProfiles)
 
@@ -101,6 +105,10 @@ class Flows:
 
     def __len__(self) -> int:
         return len(self.ids)
+
+    def routed_to(self, rows: Any) -> NDArray[np.int32]:
+        """What routers take for the destination of these flows."""
+        return np.maximum(self.dst[rows], self.address[rows])  # addresses follow the nodes
 
     def take(self, rows: NDArray[np.int64]) -> "Flows":
         """These rows alone. Waits for flows that are left out are dropped."""

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from netzoom.routing.routes import Routes
 from netzoom.topology.geometry import FIBRE_KM_PER_S
 from netzoom.topology.graph import Topology
+from netzoom.workload.anycast import first_sites
 from netzoom.workload.expansion import Context
 from netzoom.workload.flows import Flows
 
@@ -46,10 +47,10 @@ def busiest_link_load(
 
     Events are left out, or a failure would shrink the very traffic that it is to be tried against.
     """
-    if back_share:
-        src, dst = np.concatenate([src, dst]), np.concatenate([dst, src])
-        rate_bps = np.concatenate([rate_bps, rate_bps * back_share])
     router = context.intact_router()
+    if back_share:
+        src, dst = np.concatenate([src, first_sites(router, src, dst)]), np.concatenate([dst, src])
+        rate_bps = np.concatenate([rate_bps, rate_bps * back_share])
     if divisible and router.settings.ecmp:
         pair, share, route = router.split(src, dst, np.arange(len(src)))
         rate_bps = rate_bps[pair] * share

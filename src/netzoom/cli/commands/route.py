@@ -1,49 +1,63 @@
 """`netzoom route`."""
 
+from collections import Counter
 from typing import Annotated, Any
 
 import typer
 
 from netzoom.cli import options
 from netzoom.cli.terminal import print_json, print_table
-from netzoom.support.display import printable, show_rate, show_time
+from netzoom.support.display import printable, show_percent, show_rate, show_time
 
 
 def command(
     scenario: options.ScenarioFile,
-    src: Annotated[str, typer.Argument(metavar="SRC", help="The node that sends.")],
-    dst: Annotated[str, typer.Argument(metavar="DST", help="The node that receives.")],
+    src: Annotated[str | None, typer.Argument(metavar="SRC", help="The node that sends.")] = None,
+    dst: Annotated[
+        str | None, typer.Argument(metavar="DST", help="The node or prefix that receives.")
+    ] = None,
+    catchments: Annotated[
+        str | None,
+        typer.Option(
+            metavar="PREFIX", help="In place of SRC and DST: where each AS goes for a prefix or an AS."
+        ),
+    ] = None,
     at: Annotated[str, typer.Option(metavar="TIME", help="The moment to look at, such as 5.1s.")] = "0s",
     flow: Annotated[int, typer.Option(min=0, help="With ECMP: the flow's row in the results, from 0.")] = 0,
     assignments: options.Assignments = None,
     as_json: options.AsJson = False,
 ) -> None:
-    """Show the path between two nodes, and why it won."""
+    """Show the path between two nodes, and why it won; or which AS reaches which origin."""
     from netzoom.files.units import TIME
     from netzoom.scenario.load import load_scenario, parse_overrides
-    from netzoom.support.errors import InputError, naming_file
+    from netzoom.support.errors import InputError
 
+    if (dst is None) if catchments is None else (src is not None):
+        raise InputError("give either SRC and DST, or --catchments PREFIX")
     try:
         time_s = TIME.parse(at)
     except ValueError as error:
         raise InputError(f"--at: {error}") from None
     checked = load_scenario(scenario, parse_overrides(assignments or []))
 
-    from netzoom.routing.explain import explain_route
-    from netzoom.routing.router import Router
-    from netzoom.runs.idle_settings import note_idle_routing
-    from netzoom.topology.build import build_topology
+    from netzoom.runs.routes import RouteFinder
 
-    with naming_file(checked.file):
-        topology = build_topology(checked)
-        router = Router(checked, topology)
-    note_idle_routing(checked, topology)
-    ends = [int(topology.nodes([name], place)[0]) for name, place in ((src, "SRC"), (dst, "DST"))]
-    route = explain_route(router, ends[0], ends[1], time_s, flow)
-    if as_json:
-        print_json(route)
+    finder = RouteFinder(checked)
+    if catchments is not None:
+        rows = finder.catchments(catchments, time_s).to_dicts()
+        (print_json if as_json else _print_catchments)(rows)
     else:
-        _print_route(route)
+        (print_json if as_json else _print_route)(finder.path(str(src), str(dst), time_s, flow))
+
+
+def _print_catchments(rows: list[dict[str, Any]]) -> None:
+    def origin(row: dict[str, Any]) -> str:
+        return "none" if row["origin"] is None else f"{row['origin']}{' (hijacker)' * row['hijacked']}"
+
+    print_table(("AS", "origin", "AS path"), [(r["asn"], origin(r), r["as_path"] or "") for r in rows], 3)
+    print()
+    sizes = Counter(map(origin, rows)).most_common()
+    print_table(("Origin", "ASes", "share"), [(o, f"{n:,}", show_percent(n / len(rows))) for o, n in sizes])
 
 
 def _print_route(route: dict[str, Any]) -> None:

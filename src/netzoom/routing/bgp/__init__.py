@@ -1,1 +1,1 @@
-"""Routing between ASes. Each is one speaker with one prefix; its `area` is its place in order of number."""
+"""Routing between ASes. Each is a speaker with a prefix; its `area` is its place in order of number."""

@@ -7,10 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from netzoom.routing.arcs import STEP, ArcGraph, Exits, link_weights
+from netzoom.routing.bgp.addresses import Addresses
+from netzoom.routing.bgp.origins import read_prefixes
 from netzoom.routing.bgp.prefixes import Prefixes
 from netzoom.routing.bgp.sessions import Sessions
 from netzoom.routing.bgp.solver import Solver
-from netzoom.routing.paths import Paths
+from netzoom.routing.paths import ARRIVED, BLACK_HOLE, Paths
 from netzoom.routing.schedule import Schedule
 from netzoom.routing.shortest import ShortestPaths
 from netzoom.scenario.schema import Scenario
@@ -25,7 +27,11 @@ class Interdomain:
     def __init__(self, scenario: Scenario, topology: Topology, schedule: Schedule) -> None:
         self._topology, self._settings = topology, scenario.routing
         self.sessions = sessions = Sessions(topology)
-        self.prefixes = Prefixes(scenario, Solver(sessions, self._settings.local_preference), schedule)
+        shared = read_prefixes(self._settings, topology, sessions)
+        self.prefixes = Prefixes(
+            scenario, Solver(sessions, self._settings.local_preference), schedule, shared
+        )
+        self.addresses = Addresses(shared, topology.node_count)
         self.default_exits = self._stub_exits() if self._settings.default_routes else {}
         """By AS, the border links that it tries in turn."""
         self._first_sink = topology.node_count
@@ -54,12 +60,34 @@ class Interdomain:
 
     def targets(self, node: int, dst: int, time_s: float) -> tuple[list[int], float]:
         """What a router aims for, in order of preference, and until when."""
-        area, origin = self._area[node], self._area[dst]
-        if area == origin:
+        area = self._area[node]
+        if dst in self.addresses.meaning:
+            _, session, until_s = self.longest_match(area, dst, time_s)
+            if session == ARRIVED:
+                return [self.addresses.meaning[dst][0].sites[area]], until_s
+        elif area == self._area[dst]:
             return [dst], math.inf
-        session, until_s = self.prefixes.next_hop(area, origin, time_s)
+        else:
+            session, until_s = self.prefixes.next_hop(area, self._area[dst], time_s)
         default = [int(self._default_sink[area])] if area in self.default_exits else []
         return [*default, self._first_sink + session] if session >= 0 else default, until_s
+
+    def longest_match(self, area: int, address: int, time_s: float) -> tuple[int, int, float]:
+        """The prefix by which an AS forwards to an address, its session, and until when both hold."""
+        until_s = math.inf
+        for match in self.addresses.meaning[address][0].matches:
+            prefix = self.prefixes.number[match]
+            session, match_until_s = self.prefixes.next_hop(area, prefix, time_s)
+            until_s = min(until_s, match_until_s)
+            if session != BLACK_HOLE:
+                break
+        return prefix, session, until_s
+
+    def answers(self, node: int, dst: int, time_s: float) -> bool:
+        """Whether a node is a site that takes the traffic to an address."""
+        if dst not in self.addresses.meaning:
+            return False
+        return self.addresses.meaning[dst][1] in (None, node) and self.targets(node, dst, time_s)[0] == [node]
 
     def paths(
         self, shortest: ShortestPaths, src: NDArray[Any], dst: NDArray[Any], bucket: NDArray[Any]

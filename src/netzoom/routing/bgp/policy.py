@@ -5,7 +5,8 @@ peer, and descends to customers. An AS's route is one number, its rank, and the 
 
     kind (own, customer, peer, provider) | length of the AS path | session
 
-Overridden preferences spoil that order, so `settle` then lets ASes choose again until none wants to.
+Overridden preferences spoil that order, so `settle` then lets ASes choose again until none wants to. It also
+finds the routes to a prefix with several origins, where what an AS discards depends on where a route ends.
 """
 
 import numpy as np
@@ -18,7 +19,7 @@ CUSTOMERS, PEERS, PROVIDERS = 0, 1, 2
 KIND_SHIFT, LENGTH_SHIFT = 59, 32
 SESSION_MASK, LENGTH_MASK = (1 << LENGTH_SHIFT) - 1, (1 << (KIND_SHIFT - LENGTH_SHIFT)) - 1
 OWN_ROUTE = 0
-FROM_PEER, FROM_PROVIDER, NO_ROUTE = 2 << KIND_SHIFT, 3 << KIND_SHIFT, 4 << KIND_SHIFT
+FROM_CUSTOMER, FROM_PEER, FROM_PROVIDER, NO_ROUTE = (kind << KIND_SHIFT for kind in range(1, 5))
 WORST = 1 << 62
 MAX_PREFERENCE = 65_535
 MAX_CHANGES = 500
@@ -33,6 +34,13 @@ class Policy(Bundle):
     """What each session's neighbour is to its owner: CUSTOMERS, PEERS or PROVIDERS."""
     preference = Column(np.int32)
     down = Column(np.bool_)
+
+    origin_row = Column(np.int32)
+    """By AS, its row in the two below. Row 0 is that of a plain origin."""
+    padding = Column(np.int32)
+    """How many ASes an origin's path has besides itself."""
+    discards = Column(np.bool_)
+    """A row has an entry for each AS: whether it discards that origin's routes."""
 
     rank = Column(np.int64)
     queue = Column(np.int32)
@@ -57,7 +65,7 @@ def _extended(rank: int, group: int, session: int) -> int:
 @inline_kernel
 def next_session(rank: int) -> int:
     """Or ARRIVED at the origin, or BLACK_HOLE."""
-    if rank == OWN_ROUTE:
+    if rank < FROM_CUSTOMER:
         return ARRIVED
     return BLACK_HOLE if rank == NO_ROUTE else rank & SESSION_MASK
 
@@ -153,12 +161,18 @@ def order_providers_first(policy: Policy) -> int:
     return count
 
 
+@inline_kernel
+def discards(policy: Policy, area: int, origin: int) -> bool:
+    return policy.discards[policy.origin_row[origin] * len(policy.rank) + area]
+
+
 @kernel
-def passes_through(policy: Policy, start: int, area: int) -> bool:
+def rejects(policy: Policy, area: int, start: int) -> bool:
+    """Whether the route of AS `start` passes through `area`, or ends at an origin that it discards."""
     while start != area:
         session = next_session(policy.rank[start])
         if session < 0:
-            return False
+            return discards(policy, area, start)
         start = policy.neighbour[session]
     return True
 
@@ -169,7 +183,7 @@ def _choose(policy: Policy, area: int) -> int:
     for session in range(policy.first[3 * area], policy.first[3 * area + 3]):
         other = policy.neighbour[session]
         value = merit(policy, session, length_of(policy.rank[other]))
-        if value < least and is_offered(policy, session) and not passes_through(policy, other, area):
+        if value < least and is_offered(policy, session) and not rejects(policy, area, other):
             least, rank = value, _extended(policy.rank[other], policy.group[session], session)
     return rank
 
@@ -177,7 +191,7 @@ def _choose(policy: Policy, area: int) -> int:
 @inline_kernel
 def _is_tempted(policy: Policy, area: int, session: int) -> bool:
     rank = policy.rank[area]
-    if rank == OWN_ROUTE or not is_offered(policy, session):
+    if rank < FROM_CUSTOMER or not is_offered(policy, session):
         return False
     offer = merit(policy, session, length_of(policy.rank[policy.neighbour[session]]) + 1)
     return rank == NO_ROUTE or offer < merit(policy, next_session(rank), length_of(rank))
@@ -197,7 +211,7 @@ def settle(policy: Policy, restless: NDArray[np.int32]) -> int:
         area = queue[done % size]
         done += 1
         queued[area] = False
-        if rank[area] == OWN_ROUTE:
+        if rank[area] < FROM_CUSTOMER:
             continue
         chosen = _choose(policy, area)
         # A path that changed further on is news even at the same rank: it may no longer loop.

@@ -14,11 +14,12 @@ from netzoom.routing.bgp.policy import (
     NO_ROUTE,
     WORST,
     Policy,
+    discards,
     is_offered,
     length_of,
     merit,
     next_session,
-    passes_through,
+    rejects,
 )
 from netzoom.routing.paths import ARRIVED, BLACK_HOLE
 
@@ -34,6 +35,7 @@ class Speaker(Record):
     changes: Int32
     era: Int32
     is_silenced: bool
+    announces: bool
 
 
 class Peering(Record):
@@ -64,10 +66,11 @@ class Update(Record):
 
 
 class Trigger(Record):
-    """A session goes down or up; with no session, the origin withdraws or announces."""
+    """A session goes down or up; with no session, `origin` withdraws or announces."""
 
     at_ns: int
     session: Int32
+    origin: Int32
     is_up: Int32
     cause: Int32
 
@@ -99,8 +102,7 @@ class Protocol(Bundle):
     step_room = Int()
     """The most entries that one step can add to a column."""
 
-    origin = Int()
-    is_announced = Int()
+    prefix = Int()
     stamp = Int()
     now_ns = Int()
     cause = Int()
@@ -111,7 +113,7 @@ class Protocol(Bundle):
     due = Part(Heap)
     """The items of the present moment, by session, so that the rest of `pending` cannot sway their order."""
     in_scope = Column(np.bool_)
-    """The ASes that take part. They must include the origin, and all providers of each."""
+    """The ASes that take part. They must include the origins, and all providers of each."""
     triggers = Column(Trigger)
     next_trigger = Int()
     paths = Column(AsPath)
@@ -168,6 +170,7 @@ def _speaker(bgp: Protocol, area: int) -> Speaker:
         rank = bgp.policy.rank[area]
         speaker.stamp, speaker.changes, speaker.is_silenced = bgp.stamp, 0, False
         speaker.session, speaker.path = next_session(rank), NONE if rank == NO_ROUTE else area
+        speaker.announces = speaker.session == ARRIVED
     return speaker
 
 
@@ -177,7 +180,7 @@ def _peering(bgp: Protocol, session: int) -> Peering:
     if peering.stamp != bgp.stamp:
         other, back = policy.neighbour[session], policy.back[session]
         area = policy.neighbour[back]
-        is_usable = is_offered(policy, session) and not passes_through(policy, other, area)
+        is_usable = is_offered(policy, session) and not rejects(policy, area, other)
         peering.heard = other if is_usable else NONE
         peering.told = area if is_offered(policy, back) else NONE
         peering.stamp, peering.is_down, peering.is_waiting = bgp.stamp, policy.down[session], False
@@ -215,7 +218,7 @@ def _advertise(bgp: Protocol, speaker: Speaker, session: int) -> None:
         bgp.tallies[bgp.cause].withdrawals += 1
     elif bgp.now_ns >= peering.ready_ns:
         bgp.tallies[bgp.cause].announcements += 1
-        jitter = 0.75 + 0.25 * uniform(mix(mix(bgp.jitter_key, bgp.origin), session), bgp.now_ns)
+        jitter = 0.75 + 0.25 * uniform(mix(mix(bgp.jitter_key, bgp.prefix), session), bgp.now_ns)
         peering.ready_ns = bgp.now_ns + int(bgp.mrai_ns * jitter)
     else:
         if not peering.is_waiting:
@@ -228,8 +231,6 @@ def _advertise(bgp: Protocol, speaker: Speaker, session: int) -> None:
 @kernel
 def _best_session(bgp: Protocol, area: int, current: int, news: int) -> int:
     """News from a neighbour other than the current one needs comparing with that one only."""
-    if area == bgp.origin:
-        return ARRIVED if bgp.is_announced else BLACK_HOLE
     first, last = bgp.policy.first[3 * area], bgp.policy.first[3 * area + 3]
     least, best = WORST, BLACK_HOLE
     if news != NONE and news != current:
@@ -249,14 +250,15 @@ def _decide(bgp: Protocol, area: int, news: int) -> None:
     speaker = _speaker(bgp, area)
     if speaker.is_silenced or not bgp.in_scope[area]:
         return
-    session = _best_session(bgp, area, speaker.session, news)
+    session = ARRIVED if speaker.announces else _best_session(bgp, area, speaker.session, news)
     heard = _peering(bgp, session).heard if session >= 0 else NONE
     if session == speaker.session and (session < 0 or _is_same(bgp, heard, rest(bgp, speaker.path))):
         return
     speaker.path = NONE
     if session != BLACK_HOLE:
         path = bgp.paths[bgp.path_count]
-        path.area, path.rest, path.length = area, heard, 0 if heard == NONE else _length(bgp, heard) + 1
+        path.area, path.rest, policy = area, heard, bgp.policy
+        path.length = policy.padding[policy.origin_row[area]] if heard == NONE else _length(bgp, heard) + 1
         speaker.path = len(bgp.speakers) + bgp.path_count
         bgp.path_count += 1
     choice, tally = bgp.choices[bgp.choice_count], bgp.tallies[bgp.cause]
@@ -289,10 +291,10 @@ def _receive(bgp: Protocol, number: int) -> None:
     peering, area = _peering(bgp, session), _owner(bgp, session)
     if message.resets != peering.resets:
         return
-    scan = path
+    scan, origin = path, area
     while scan != NONE and head(bgp, scan) != area:
-        scan = rest(bgp, scan)
-    peering.heard = path if scan == NONE else NONE
+        origin, scan = head(bgp, scan), rest(bgp, scan)
+    peering.heard = path if scan == NONE and not discards(bgp.policy, area, origin) else NONE
     _decide(bgp, area, session)
 
 
@@ -300,8 +302,8 @@ def _receive(bgp: Protocol, number: int) -> None:
 def _trigger(bgp: Protocol, trigger: Trigger) -> None:
     bgp.now_ns, bgp.cause, bgp.waking = trigger.at_ns, trigger.cause, bgp.silenced_count
     if trigger.session == NONE:
-        bgp.is_announced = trigger.is_up
-        _decide(bgp, bgp.origin, NONE)
+        _speaker(bgp, trigger.origin).announces = trigger.is_up != 0
+        _decide(bgp, trigger.origin, NONE)
         return
     ends = (trigger.session, bgp.policy.back[trigger.session])
     for session in ends:

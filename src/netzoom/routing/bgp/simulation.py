@@ -38,11 +38,11 @@ class BgpSimulation:
         )
 
     def run(
-        self, origin: int, is_announced: bool, triggers: NDArray[Any], scope: NDArray[np.int32] | None
+        self, prefix: int, triggers: NDArray[Any], scope: NDArray[np.int32] | None
     ) -> tuple[NDArray[Any], NDArray[Any]]:
         """Start from the solver's routes. Returns the choices and the tallies, valid until the next run."""
         bgp = self._bgp
-        bgp.origin, bgp.is_announced, bgp.triggers = origin, is_announced, triggers
+        bgp.prefix, bgp.triggers = prefix, triggers
         bgp.stamp += 1
         bgp.next_trigger = bgp.path_count = bgp.message_count = bgp.choice_count = bgp.silenced_count = 0
         bgp.free_message = NONE
@@ -74,7 +74,7 @@ class BgpSimulation:
         held_bytes = bgp.pending.entries.nbytes + bgp.messages.nbytes + bgp.paths.nbytes + bgp.choices.nbytes
         require_memory(
             4 * held_bytes,
-            f"routing: BGP's search for paths to AS {self._solver.sessions.asn[bgp.origin]}",
+            "routing: BGP's search for paths to one prefix",
             'raise routing.mrai, or set routing.convergence = "instant"',
         )
         bgp.pending.reserve("entries", 1 + bgp.pending.size + bgp.step_room)

@@ -1,4 +1,4 @@
-"""Settled policy routes toward one AS at a time."""
+"""Settled policy routes toward one prefix at a time."""
 
 from collections.abc import Iterable, Sequence
 from functools import cached_property
@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from netzoom.routing.bgp import policy as kernels
-from netzoom.routing.bgp.policy import NO_ROUTE, OWN_ROUTE, SESSION_MASK, Policy
+from netzoom.routing.bgp.origins import Origins
+from netzoom.routing.bgp.policy import FROM_CUSTOMER, LENGTH_SHIFT, NO_ROUTE, SESSION_MASK, Policy
 from netzoom.routing.bgp.sessions import Sessions
 from netzoom.routing.paths import ARRIVED, BLACK_HOLE
 from netzoom.scenario.routing import LocalPreference
@@ -15,6 +16,7 @@ from netzoom.support.errors import SettingError
 
 STANDARD_PREFERENCES = np.array([300, 200, 100], np.int32)
 """For the routes of customers, peers and providers."""
+_PLAIN = Origins("", [])
 
 
 class Solver:
@@ -28,6 +30,7 @@ class Solver:
             group=sessions.relation + 1,
             preference=STANDARD_PREFERENCES[sessions.relation + 1],
             down=np.zeros(len(sessions), np.bool_),
+            **_PLAIN.columns(count),
             rank=np.full(count, NO_ROUTE),
             hops=np.zeros(2 * count + 64, np.int32),
             **{name: np.zeros(count) for name in ("queue", "queued", "changes", "stale", "unsteady")},
@@ -35,7 +38,8 @@ class Solver:
         self._restless = self._override(overrides)
         self.has_overrides = bool(overrides)
         self._down: frozenset[int] = frozenset()
-        self._solved: int | None = None
+        self._origins = _PLAIN
+        self._solved: int | frozenset[int] | None = None
         self.oscillating = -1
         """After `solve`, an AS that never settled, if there was one."""
 
@@ -47,10 +51,7 @@ class Solver:
         With no origin the prefix is withdrawn. `down` are the sessions that are.
         """
         policy = self.policy
-        if down != self._down:
-            policy.down[list(self._down)] = False
-            policy.down[list(down)] = True
-            self._down, self._solved = down, None
+        self._prepare(_PLAIN, down)
         if origin is not None and origin == self._solved:
             return
         self._solved, self.oscillating = None, -1
@@ -65,6 +66,16 @@ class Solver:
             while kernels.descend(policy, scope):
                 pass
 
+    def solve_shared(self, origins: Origins, announcing: frozenset[int], down: frozenset[int]) -> None:
+        """Fill `policy.rank` for all ASes, while some of a declared prefix's origins announce it."""
+        policy, areas = self.policy, list(announcing)
+        self._prepare(origins, down)
+        if announcing != self._solved:
+            policy.rank.fill(NO_ROUTE)
+            policy.rank[areas] = policy.padding[policy.origin_row[areas]].astype(np.int64) << LENGTH_SHIFT
+            neighbours = np.unique(self.sessions.neighbour[np.isin(self.sessions.owner, areas)])
+            self._solved, self.oscillating = announcing, kernels.settle(policy, neighbours)
+
     def with_providers(self, areas: NDArray[np.int32]) -> NDArray[np.int32]:
         """The ASes and all above them, roughly from the top down."""
         return self.policy.queue[: kernels.gather_providers(self.policy, areas)][::-1].copy()
@@ -73,7 +84,7 @@ class Solver:
         """Each AS's session toward the origin, or ARRIVED or BLACK_HOLE."""
         rank = self.policy.rank[areas]
         return np.where(
-            rank == NO_ROUTE, BLACK_HOLE, np.where(rank == OWN_ROUTE, ARRIVED, rank & SESSION_MASK)
+            rank == NO_ROUTE, BLACK_HOLE, np.where(rank < FROM_CUSTOMER, ARRIVED, rank & SESSION_MASK)
         )
 
     def trace(self, areas: NDArray[np.int32], disturbed: NDArray[np.bool_]) -> NDArray[np.int32]:
@@ -94,6 +105,16 @@ class Solver:
         return (
             self.sessions.asn[[area, *self.sessions.neighbour[sessions]]].tolist() if end == ARRIVED else []
         )
+
+    def _prepare(self, origins: Origins, down: frozenset[int]) -> None:
+        if origins is not self._origins:
+            for name, column in origins.columns(self.sessions.as_count).items():
+                setattr(self.policy, name, column)
+            self._origins, self._solved = origins, None
+        if down != self._down:
+            self.policy.down[list(self._down)] = False
+            self.policy.down[list(down)] = True
+            self._down, self._solved = down, None
 
     def _solve_all(self, origin: int) -> None:
         ordered, cyclic = self._providers_first

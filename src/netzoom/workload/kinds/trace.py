@@ -26,9 +26,11 @@ _REQUIRED, _OPTIONAL = FLOW_ENDS, tuple(FLOW_COLUMNS)
 _UDP_PACKET_BYTES = 1000
 
 
-def _nodes(table: Table, column: str, addresses: AddressMap) -> NDArray[np.int32]:
+def _nodes(table: Table, column: str, addresses: AddressMap, context: Context) -> NDArray[np.int32]:
     names = table.text(column)
     nodes = addresses.find_nodes(names)
+    if column == "dst":
+        nodes = context.router.with_prefixes(nodes, names)
     if (nodes < 0).any():
         row = int(nodes.argmin())
         table.fail(row, column, addresses.not_a_node(names[row]))
@@ -58,8 +60,8 @@ def _read(table: Table, addresses: AddressMap, context: Context) -> Flows:
     usual_bytes = np.where(protocol == TCP, np.int32(context.scenario.tcp.mss), np.int32(_UDP_PACKET_BYTES))
     return Flows.of(
         _ids(table, context),
-        src=_nodes(table, "src", addresses),
-        dst=_nodes(table, "dst", addresses),
+        src=_nodes(table, "src", addresses, context),
+        dst=_nodes(table, "dst", addresses, context),
         protocol=protocol,
         start_s=quantities("start", units.TIME, 0.0),
         stop_s=quantities("stop", units.TIME, np.inf),
@@ -142,6 +144,7 @@ def _waits(table: Table, flows: Flows, topology: Topology) -> NDArray[np.int64]:
     refuse(flows.size_bytes[earlier] == UNLIMITED, "never finishes; wait for a tcp flow with a size")
     refuse(np.arange(len(edges)) == edge_on_cycle(edges, len(flows)), "waits for this flow; break the cycle")
     ends_at = np.where(flows.reply_bytes > 0, flows.src, flows.dst)[earlier]
+    refuse(ends_at >= topology.node_count, "finishes at whichever origin routing picks; give it a reply_size")
     elsewhere = ends_at != flows.src[later]
     node = topology.names[int(ends_at[elsewhere.argmax()])]
     refuse(elsewhere, f"finishes at {node!r}, so only a flow with that src can wait for it")
