@@ -19,6 +19,7 @@ LAYERS = {
         {"plots", "runs"},
         {"engines"},
         {"partitioning"},
+        {"excerpt"},
         {"model", "results"},
         {"workload"},
         {"routing"},

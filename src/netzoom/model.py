@@ -47,6 +47,20 @@ class Model:
         return self.workload.flows
 
     @property
+    def whole(self) -> "Model":
+        """Itself, unless it is an excerpt of another."""
+        return self
+
+    @property
+    def whole_links(self) -> NDArray[np.int32]:
+        """The number that each link has in `whole`."""
+        return np.arange(self.topology.link_count, dtype=np.int32)
+
+    @property
+    def whole_flows(self) -> NDArray[np.int32]:
+        return np.arange(len(self.flows), dtype=np.int32)
+
+    @property
     def routes(self) -> Routes:
         return self.router.routes
 

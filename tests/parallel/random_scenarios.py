@@ -1,6 +1,7 @@
 """Small scenarios full of what could make partitions disagree: ties, zero delays, loss and failures."""
 
 import random
+from itertools import pairwise
 
 from tests.helpers import write_scenario
 
@@ -47,3 +48,52 @@ def write_random_scenario(folder, seed):
 
 def saved_files(folder):
     return {file.name: file.read_bytes() for file in folder.iterdir() if file.name != "summary.json"}
+
+
+def sparse_scenario(folder, seed):
+    """Many links that no route takes and flows that miss a rank, with everything that draws by number."""
+    draw, nodes = random.Random(seed), 40
+    pairs = {(node, draw.randrange(node)) for node in range(1, nodes - 1) for _ in range(2)}
+    pairs = [(f"n{a}", f"n{b}") for a, b in draw.sample(sorted(pairs), len(pairs))]
+    choices = {
+        "bandwidth": ("2Mbps", "8Mbps"),
+        "delay": ("1ms", "2ms", "3ms"),
+        "queue": (5, 40),
+        "loss": (0, 0, 0.02),
+        "discipline": ("droptail", "droptail", "red", "fq_codel"),
+        "scheduler": ("fifo", "fifo", "priority"),
+    }
+    links = [{"a": a, "b": b} | {key: draw.choice(of) for key, of in choices.items()} for a, b in pairs]
+    links.append({"a": "island", "b": "rock", "ecn": True})
+    names = sorted({name for pair in pairs for name in pair})
+    kinds = ({"protocol": "poisson", "rate": "3Mbps"}, {"congestion": "bbr"}, {"size": 50_000})
+    flows = [
+        dict(zip(("src", "dst"), draw.sample(names, 2)), id=f"f{number}", **kinds[number % 3])
+        for number in range(9)
+    ]
+    flows.append({"id": "lost", "src": "n3", "dst": "island", "size": 1000})
+    (delays := folder / "delays.csv").write_text("delay_ms\n1\n2\n5\n")
+    (longer := folder / "longer.csv").write_text("delay_ms\n6\n9\n")
+    hub = [a for a, b in pairs if b == "n0"]
+    crossings = [{"ingress": a, "egress": b, "delays": longer} for a, b in pairwise(hub)]
+    return {
+        "duration": "1s",
+        "seed": seed,
+        "topology": {"links": links},
+        "link": [{"link": pair, "jitter": "0.3ms", "loss": 0.02, "burst_length": 3} for pair in pairs[::5]],
+        "event": [
+            *({"at": 0.4, "link": pair, "state": "down"} for pair in pairs[1::15]),
+            *({"at": 0.6, "link": pair, "bandwidth": "1Mbps"} for pair in pairs[2::4]),
+        ],
+        "domain": [{"node": "n0", "delays": delays, "pair": crossings}],
+        "tcp": {"ecn": True, "jitter": "0.1ms"},
+        "aqm": {"fq_buckets": 2, "red_min": 1, "red_max": 3, "red_weight": 0.2},
+        "routing": {"ecmp": seed % 2 == 1},
+        "traffic_class": [{"name": "urgent"}],
+        "traffic": [
+            {"kind": "trace", "flows": flows, "class": "urgent"},
+            {"kind": "web", "clients": names[:3], "servers": names[-2:], "think": 0.3, "embedded": 2},
+        ],
+        "results": {"interval": 0.3, "warmup": 0.2 * (seed % 2), "flows": ["f4", "f0"]},
+        "capture": {"links": pairs[::6], "flows": ["f7"]},
+    }

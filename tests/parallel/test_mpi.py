@@ -32,6 +32,11 @@ def test_ranks_write_the_same_bytes_once(tmp_path, ranks, workers):
     assert saved_files(tmp_path / "out") == saved_files(tmp_path / "alone")
 
 
+def test_ranks_that_hold_only_their_shares_give_what_one_process_does(tmp_path):
+    done = on_ranks(3, "-m", "tests.parallel.shared_runs", tmp_path, 0, 1, 3)
+    assert done.returncode == 0, done.stderr
+
+
 def test_bad_input_is_reported_once(tmp_path):
     done = on_ranks(2, "-m", "netzoom", "run", write_scenario(tmp_path, "a,b,delay\na,b,-1"))
     assert done.returncode == 2

@@ -6,12 +6,13 @@ import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 import typer
 
 from netzoom.cli.statuses import INTERRUPTED
 from netzoom.support.errors import InputError
-from netzoom.support.mpi import from_every_rank, own_rank
+from netzoom.support.mpi import dismiss_ranks, from_every_rank, own_rank, serve_first_rank
 from netzoom.support.signals import lasting_stop_requests
 
 
@@ -25,8 +26,16 @@ def keeping_work() -> Iterator[None]:
         raise typer.Exit(INTERRUPTED)
 
 
-def save_and_show(save: Callable[[Path], None], out: Path | None, show: Callable[[], None]) -> None:
-    """On the first rank. The others wait, as a launcher kills them all if a signal ends one."""
+def save_and_show(
+    save: Callable[[Path], None],
+    out: Path | None,
+    show: Callable[[], None],
+    work: Callable[[Any], Any] | None = None,
+) -> None:
+    """On the first rank, whose `save` may map `work` over the ranks.
+
+    The others wait, as a launcher kills them all if a signal ends one.
+    """
     if own_rank() == 0:
         try:
             if out:
@@ -41,7 +50,9 @@ def save_and_show(save: Callable[[Path], None], out: Path | None, show: Callable
         finally:
             show()
             sys.stdout.flush()
-    from_every_rank(None)
+        dismiss_ranks()
+    else:
+        serve_first_rank(work)
 
 
 def _save_elsewhere(save: Callable[[Path], None], out: Path) -> Path | None:

@@ -27,6 +27,9 @@ class Engine(ABC):
     ignores: ClassVar[frozenset[str]] = frozenset()
     """The features it runs without, telling the user so."""
 
+    takes_excerpts: ClassVar[bool] = False
+    """Whether it gives the same results on an `Excerpt` of a model, which saves each MPI rank memory."""
+
     has_tcp: bool = True
     """Whether its transfers have TCP's handshake, headers and windows."""
 

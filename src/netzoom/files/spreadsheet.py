@@ -2,6 +2,7 @@
 
 import re
 from pathlib import Path
+from typing import BinaryIO
 
 import polars as pl
 
@@ -19,11 +20,11 @@ def is_comment(line: str) -> bool:
     return line.startswith("#") and not re.match(FORMULA_ERROR, line)
 
 
-def write_csv(frame: pl.DataFrame, path: Path) -> None:
+def write_csv(frame: pl.DataFrame, file: Path | BinaryIO, has_header: bool = True) -> None:
     """Write `frame`, with an apostrophe before any text that starts like a formula."""
     text = pl.col(pl.String)
     guarded = text.str.replace(f"({_NEEDS_GUARD})", "'${1}")
-    frame.with_columns(guarded).write_csv(path)
+    frame.with_columns(guarded).write_csv(file, include_header=has_header)
 
 
 def unguarded(text: pl.Expr) -> pl.Expr:

@@ -52,9 +52,10 @@ class Comparison:
             label: [*(f"{name}.{format}" for name in result.tables), *result.files]
             for label, result in self.results.items()
         }
-        check_comparison_destination(Path(folder), files, format)
-        for label, result in self.results.items():
-            result.save(Path(folder, label), format)
+        with next(iter(self.results.values()))._taking_turns(Path(folder)):
+            check_comparison_destination(Path(folder), files, format)
+            for label, result in self.results.items():
+                result.save(Path(folder, label), format)
         with replacing(Path(folder, COMPARISON)) as scratch:
             scratch.write_text(
                 json.dumps(self.summary, indent=2, ensure_ascii=False) + "\n", encoding="utf-8"

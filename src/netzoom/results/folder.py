@@ -1,18 +1,19 @@
 """A result as a folder of files: replaced as a whole or not at all, and read back."""
 
-import io
 import json
 import os
 import shutil
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import polars as pl
 
 from netzoom.files.atomic import flush_to_disk, scratch_name
 from netzoom.files.destination import check_room, nearest_folder
-from netzoom.files.spreadsheet import unguarded, write_csv
+from netzoom.files.parquet import write_joined
+from netzoom.files.spreadsheet import unguarded
+from netzoom.results.blocks import Rows, block_starts, encoded_block
 from netzoom.results.integrity import Damage, check_agreement, check_file, checksum
 from netzoom.support.errors import InputError, suggestion
 from netzoom.support.phases import phase
@@ -24,10 +25,19 @@ SUMMARY = "summary.json"
 UNREADABLE = (OSError, Damage, pl.exceptions.PolarsError, pl.exceptions.PanicException)
 
 
-class Contents(NamedTuple):
+Table = TypeVar("Table", bound=Rows)
+Map = Callable[[Callable[[Any], bytes], Iterable[Any]], Iterable[bytes]]
+"""As `map`, but it may hand some of the work to others."""
+
+
+class Contents(NamedTuple, Generic[Table]):
     summary: dict[str, Any]
-    tables: dict[str, pl.DataFrame]
+    tables: dict[str, Table]
     files: dict[str, bytes]
+
+    def encoded(self, block: tuple[str, int, str]) -> bytes:
+        """A block is a table's name, its first row and a format."""
+        return encoded_block(self.tables[block[0]], *block[1:])
 
 
 def _read_summary(folder: Path) -> dict[str, Any] | None:
@@ -37,6 +47,11 @@ def _read_summary(folder: Path) -> dict[str, Any] | None:
     except (OSError, ValueError, LookupError, TypeError):
         return None
     return summary if is_whole else None
+
+
+def saved_mark(folder: Path) -> list[Any]:
+    """The `mark` with which the result in `folder` was written."""
+    return summary["folder"].get("mark", []) if (summary := _read_summary(folder)) else []
 
 
 def _own_files(folder: Path) -> list[str]:
@@ -73,22 +88,27 @@ def check_destination(folder: Path, table_format: str, more_names: Iterable[str]
 
 
 @phase("saving")
-def write_table(frame: pl.DataFrame, file: Path, table_format: str) -> None:
-    if table_format == "csv":
-        write_csv(frame, file)
-    else:
-        # By way of memory, as Polars reports a full disk as a malformed file.
-        frame.rechunk().write_parquet(encoded := io.BytesIO())
-        file.write_bytes(encoded.getbuffer())
+def write_table(table: Rows, file: Path, table_format: str, blocks: Iterable[bytes] = ()) -> None:
+    """`blocks` are its encoded blocks, if they are made elsewhere."""
+    starts = block_starts(table)
+    blocks = blocks or (encoded_block(table, first_row, table_format) for first_row in starts)
+    with file.open("wb") as stream:
+        if table_format == "parquet" and len(starts) > 1:
+            write_joined(blocks, stream)
+        else:
+            stream.writelines(blocks)
 
 
-def _write_files(contents: Contents, folder: Path, table_format: str) -> list[str]:
+def _write_files(
+    contents: Contents[Rows], folder: Path, table_format: str, spread: Map, mark: list[Any] | None
+) -> list[str]:
     """Return the names written, the summary last."""
     tables = {}
-    for name, frame in contents.tables.items():
+    for name, table in contents.tables.items():
         file = f"{name}.{table_format}"
-        tables[file] = {column: str(dtype) for column, dtype in frame.schema.items()}
-        write_table(frame, folder / file, table_format)
+        tables[file] = {column: str(dtype) for column, dtype in table.slice(0, 0).schema.items()}
+        blocks = [(name, first_row, table_format) for first_row in block_starts(table)]
+        write_table(table, folder / file, table_format, spread(contents.encoded, blocks))
     for name, content in contents.files.items():
         (folder / name).write_bytes(content)
     listing = {
@@ -96,6 +116,7 @@ def _write_files(contents: Contents, folder: Path, table_format: str) -> list[st
         "tables": tables,
         "files": list(contents.files),
         "checksums": {name: checksum(folder / name) for name in (*tables, *contents.files)},
+        **({"mark": mark} if mark else {}),
     }
     text = json.dumps(contents.summary | {"folder": listing}, indent=2, ensure_ascii=False)
     (folder / SUMMARY).write_text(text + "\n", encoding="utf-8")
@@ -103,13 +124,19 @@ def _write_files(contents: Contents, folder: Path, table_format: str) -> list[st
 
 
 @signals_deferred()
-def write_folder(contents: Contents, folder: Path, table_format: str) -> None:
+def write_folder(
+    contents: Contents[Rows],
+    folder: Path,
+    table_format: str,
+    spread: Map = map,
+    mark: list[Any] | None = None,
+) -> None:
     check_format(table_format)
     nearest_folder(folder)
     incoming, outgoing = folder / scratch_name("new"), folder / scratch_name("previous")
     try:
         incoming.mkdir(parents=True)
-        names = _write_files(contents, incoming, table_format)
+        names = _write_files(contents, incoming, table_format, spread, mark)
         check_unclaimed(folder, names)
         for name in names:
             flush_to_disk(incoming / name)
@@ -148,7 +175,7 @@ def _read_table(file: Path, types: dict[str, str]) -> pl.DataFrame:
         raise Damage(f"{file.name}: {error}".splitlines()[0]) from None
 
 
-def read_folder(folder: Path) -> Contents:
+def read_folder(folder: Path) -> Contents[pl.DataFrame]:
     summary = _read_summary(folder)
     if summary is None:
         if os.path.isfile(folder / SUMMARY):

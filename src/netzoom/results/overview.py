@@ -56,7 +56,7 @@ def run_overview(summary: dict[str, Any], links: "pl.DataFrame") -> Iterator[Blo
         yield class_table(classes)
     if classes := summary.get("slowdown_by_size"):
         yield slowdown_table(classes)
-    yield from _busiest_links(links)
+    yield from _link_table(links)
 
 
 def slowdown_table(classes: list[dict[str, Any]]) -> Table:
@@ -119,8 +119,12 @@ def class_table(classes: dict[str, Any]) -> Table:
     return Table(("Classes", "flows", "goodput", "loss", "UDP delay", "mean completion"), rows)
 
 
-def _busiest_links(links: "pl.DataFrame") -> Iterator[Table]:
-    busiest = links.top_k(_BUSIEST_LINKS, by="utilization").sort("utilization", descending=True)
+def busiest_links(links: "pl.DataFrame") -> "pl.DataFrame":
+    """All the rows that an overview reads."""
+    return links.top_k(_BUSIEST_LINKS, by="utilization").sort("utilization", descending=True)
+
+
+def _link_table(links: "pl.DataFrame") -> Iterator[Table]:
     rows = [
         (
             f"{link['src']} -> {link['dst']}",
@@ -128,7 +132,7 @@ def _busiest_links(links: "pl.DataFrame") -> Iterator[Table]:
             show_percent(link["utilization"]),
             show_percent(link["loss_ratio"], 2),
         )
-        for link in busiest.iter_rows(named=True)
+        for link in busiest_links(links).iter_rows(named=True)
         if link["utilization"] > 0
     ]
     if rows:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from netzoom.compiled import Bundle, Column, Int32, Record, Records, cold_kernel, zeros
+from netzoom.support.arrays import places_among
 from netzoom.topology.graph import Topology
 
 NO_STEP = -1
@@ -68,6 +69,22 @@ class LinkTimeline(Bundle):
         self.steps["next"][position] = np.where(has_next, np.roll(position, -1), NO_STEP)
         links, first = np.unique(steps["link"], return_index=True)
         self._steps_by_link = dict(zip(links.tolist(), np.split(position, first[1:])))
+
+    def with_links(self, links: NDArray[Any]) -> "LinkTimeline":
+        """For these links alone, which are in rising order."""
+
+        def kept(records: Any) -> Any:
+            is_kept, numbers = places_among(links, records["link"])
+            records = records[is_kept]
+            records["link"] = numbers
+            return records[np.argsort(numbers, kind="stable")]
+
+        return LinkTimeline(kept(self.real_outages), kept(self.steps), len(links))
+
+    @property
+    def real_outages(self) -> Records[Outage]:
+        """Sorted by link, then by time."""
+        return self.outages[np.isfinite(self.outages["down_s"])]
 
     @property
     def failing(self) -> NDArray[np.int64]:

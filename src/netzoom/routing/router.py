@@ -154,8 +154,7 @@ class Router:
 
     @property
     def outages(self) -> Records[Outage]:
-        """Sorted by link, then by time."""
-        return self.timeline.outages[np.isfinite(self.timeline.outages["down_s"])]
+        return self.timeline.real_outages
 
     def shortest(self, costs: Costs = frozenset()) -> ShortestPaths:
         if (search := self._searches.pop(costs, None)) is None:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from netzoom.compiled import Bundle, Column, Int, Record, inline_kernel
-from netzoom.routing.paths import Paths
+from netzoom.routing.paths import LOOPED, Paths
 from netzoom.support.arrays import Indices, spans
 
 
@@ -33,7 +33,7 @@ class Routes(Bundle):
         super().__init__()
         self._path_ends: Indices = np.empty(0, np.int64)
 
-    def append(self, hops: NDArray[np.int32], paths: NDArray[np.int64], until_s: NDArray[np.float64]) -> int:
+    def append(self, hops: NDArray[np.int32], paths: NDArray[Any], until_s: NDArray[np.float64]) -> int:
         """Add epochs whose `paths` are offsets into `hops`; return the number of the first."""
         first_hop, first_epoch = self.hop_count, self.epoch_count
         self.hop_count += len(hops)
@@ -75,9 +75,18 @@ class Routes(Bundle):
 
     def ever_arrives(self) -> NDArray[np.bool_]:
         """By route: whether any of its paths reaches the destination."""
-        arrives = self.paths().arrives
-        arrivals = np.cumsum(arrives)
-        return arrivals[self._last_epochs(np.arange(self.epoch_count))] > arrivals - arrives
+        return self.ever(self.paths().arrives)
+
+    def ever(self, holds: NDArray[np.bool_]) -> NDArray[np.bool_]:
+        """From epochs to routes: whether it holds in any."""
+        so_far = np.cumsum(holds)
+        return so_far[self._last_epochs(np.arange(self.epoch_count))] > so_far - holds
+
+    def used_links(self, link_count: int) -> NDArray[np.bool_]:
+        """By link: whether any path crosses it."""
+        is_used = np.zeros(link_count - LOOPED, np.bool_)  # the endings of paths mark the spare places
+        is_used[self.hops[: self.hop_count]] = True
+        return is_used[:link_count]
 
     def _last_epochs(self, route: NDArray[Any]) -> Indices:
         last = np.flatnonzero(np.isinf(self.epochs["until_s"][: self.epoch_count]))

@@ -81,7 +81,7 @@ class Losses:
     @cached_property
     def spells(self) -> pl.DataFrame:
         """`flow`, `from_s` and `until_s` of each time without a working path."""
-        routes, outages, measured = self._model.routes, self._model.router.outages, self._measured
+        routes, outages, measured = self._model.routes, self._model.link_timeline.real_outages, self._measured
         if not len(outages) and routes.paths().arrives.all():
             return pl.DataFrame(schema={"flow": pl.Int64, "from_s": pl.Float64, "until_s": pl.Float64})
         end_s = np.fmin(measured.finish_s, np.minimum(self._flows.stop_s, self._now_s))

@@ -9,6 +9,7 @@ from typing import Any, Protocol, Self
 import polars as pl
 
 from netzoom.engines.base import Engine
+from netzoom.excerpt import Excerpt
 from netzoom.model import Model
 from netzoom.results.classes import class_figures
 from netzoom.results.figures import AFTER_WARMUP, counted_flows, flow_figures, goodput, link_figures
@@ -23,6 +24,7 @@ from netzoom.runs.joining import joined, joined_answers
 from netzoom.runs.link_series import LinkSeries, interval_count
 from netzoom.runs.losses import Losses
 from netzoom.runs.warm_up import WarmUp
+from netzoom.runs.widening import shared_result
 from netzoom.scenario.written import as_json
 from netzoom.support.errors import muted_notes
 from netzoom.support.mpi import from_every_rank, on_this_rank_alone, rank_count
@@ -93,7 +95,10 @@ class Run:
         if model.scenario.results.flows:
             chosen_flows(model)
         check_support(engine_name, model, workers)
-        engine = engine_class(engine_name, model.scenario)(model, workers)
+        kind = engine_class(engine_name, model.scenario)
+        if rank_count() > 1 and kind.takes_excerpts:
+            model = Excerpt.of_used_links(model)
+        engine = kind(model, workers)
         try:
             return cls(engine_name, engine, _services(engine))
         except BaseException:
@@ -214,7 +219,8 @@ class Run:
             "settings": model.scenario.model_dump(mode="json", by_alias=True, exclude_none=True),
             "scenario": as_json(model.scenario),
         }
-        return Result(summary, flows, links, tables, measured.files)
+        result = Result(summary, flows, links, tables, measured.files)
+        return shared_result(result, model, counters, from_s) if rank_count() > 1 else result
 
     def close(self) -> None:
         self.engine.close()

@@ -31,3 +31,17 @@ def last_greatest(values: NDArray[Any], starts: NDArray[np.bool_]) -> Indices:
     first = np.flatnonzero(starts)
     is_greatest = values == np.maximum.reduceat(values, first)[np.cumsum(starts) - 1]
     return np.maximum.reduceat(np.where(is_greatest, np.arange(len(values)), 0), first)
+
+
+def positions(chosen: NDArray[Any], count: int, absent: int = -1) -> NDArray[np.int32]:
+    """For each number below `count`, its place among the distinct `chosen`."""
+    places = np.full(count, absent, np.int32)
+    places[chosen] = np.arange(len(chosen), dtype=np.int32)
+    return places
+
+
+def places_among(rising: NDArray[Any], wanted: NDArray[Any]) -> tuple[NDArray[np.bool_], Indices]:
+    """Which of `wanted` are among the distinct `rising` numbers, and their places there."""
+    places = np.searchsorted(rising, wanted)
+    is_found = np.searchsorted(rising, wanted, "right") > places
+    return is_found, places[is_found]

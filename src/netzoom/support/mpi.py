@@ -1,11 +1,13 @@
 """The MPI ranks that share a run. Without `mpiexec` there is one, and mpi4py is never imported."""
 
 import functools
+import os
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from itertools import islice
 from typing import Any, NoReturn
 
 from netzoom.support.errors import InputError
@@ -13,6 +15,7 @@ from netzoom.support.launchers import current_launch
 
 _FORWARDING_S = 0.2  # for the launcher to pass a message on before it kills the job
 _FIRST_RANK_GRACE_S = 3.0
+_YIELDING_S, _LONGEST_SLEEP_S = 2e-3, 5e-3
 _alone = ContextVar("alone", default=False)
 
 
@@ -102,14 +105,31 @@ def own_rank() -> int:
     return world.rank if (world := communicator()) else 0
 
 
+def wait_for(request: Any) -> None:
+    """MPI's own waits spin, and so starve any rank that shares the core."""
+    began = time.perf_counter()
+    while not request.Test():
+        if (waited_s := time.perf_counter() - began) < _YIELDING_S:
+            os.sched_yield()
+        else:
+            time.sleep(min(waited_s / 16, _LONGEST_SLEEP_S))
+
+
+def _once_all_are_here() -> Any:
+    """As `communicator`."""
+    if world := communicator():
+        wait_for(world.Ibarrier())
+    return world
+
+
 def from_first_rank(value: Any) -> Any:
     """Rank 0's value, on every rank."""
-    return world.bcast(value) if (world := communicator()) else value
+    return world.bcast(value) if (world := _once_all_are_here()) else value
 
 
 def summed_over_ranks(values: Any) -> Any:
     """The sum of every rank's NumPy array. It is exact where only one rank has a value that is not zero."""
-    if not (world := communicator()):
+    if not (world := _once_all_are_here()):
         return values
     own = values.copy()
     total = own.copy()
@@ -119,4 +139,53 @@ def summed_over_ranks(values: Any) -> Any:
 
 def from_every_rank(value: Any) -> list[Any]:
     """Every rank's value, on every rank."""
-    return world.allgather(value) if (world := communicator()) else [value]
+    return world.allgather(value) if (world := _once_all_are_here()) else [value]
+
+
+def dealt_among_ranks(values: list[Any]) -> list[Any]:
+    """Give each rank its one of these values. Return those that this rank is given."""
+    return world.alltoall(values) if (world := _once_all_are_here()) else values
+
+
+def placed_over_ranks(rows: Any, places: Any, length: int) -> Any:
+    """As `summed_over_ranks`, of arrays of this length that are zero but for `rows`, at distinct `places`."""
+    import numpy as np  # bad input is refused before NumPy loads
+
+    is_sent = (rows != 0).any(axis=tuple(range(1, rows.ndim)))
+    total = np.zeros((length, *rows.shape[1:]), rows.dtype)
+    for their_places, their_rows in from_every_rank((places[is_sent], rows[is_sent])):
+        total[their_places] += their_rows
+    return total
+
+
+def serve_first_rank(work: Callable[[Any], Any] | None) -> None:
+    """Work on the tasks that `map_over_ranks` sends, until `dismiss_ranks`."""
+    while tasks := from_first_rank(None):
+        assert work is not None
+        _work_on_own(work, tasks)
+
+
+def dismiss_ranks() -> None:
+    from_first_rank([])
+
+
+def map_over_ranks(work: Callable[[Any], Any], tasks: Iterable[Any]) -> Iterator[Any]:
+    """As `map`, on the first rank, while the others serve it with the same work. It may stop midway."""
+    remaining = iter(tasks)
+    while turn := list(islice(remaining, rank_count())):
+        yield from _work_on_own(work, from_first_rank(turn))[: len(turn)]
+
+
+def _work_on_own(work: Callable[[Any], Any], tasks: list[Any]) -> list[Any]:
+    """The first rank gets all the outcomes."""
+    try:
+        outcome = work(tasks[own_rank()]) if own_rank() < len(tasks) else None
+    except BaseException:
+        if own_rank() == 0:  # it may go on to try again, whereas an error on another rank ends the job
+            _on_first_rank(None)
+        raise
+    return _on_first_rank(outcome)
+
+
+def _on_first_rank(value: Any) -> list[Any]:
+    return world.gather(value) if (world := _once_all_are_here()) else [value]

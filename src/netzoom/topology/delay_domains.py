@@ -1,8 +1,10 @@
 """Nodes that stand for a congestion-free area, crossed in a measured time."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from netzoom.compiled import Bundle, Column, Record, kernel
+from netzoom.support.arrays import positions
 
 NO_TABLE = -1
 
@@ -28,6 +30,18 @@ class DelayDomains(Bundle):
     tables = Column(QuantileTable)
     knot_share = Column(np.float64)
     knot_s = Column(np.float64)
+
+    def with_links(self, links: NDArray[np.int32]) -> "DelayDomains":
+        """For these links alone, which are in rising order."""
+        number = positions(links, len(self.table_after)).astype(np.int64)
+        entering, leaving = number[self.pair_keys[:] >> 32], number[self.pair_keys[:] & 0xFFFFFFFF]
+        is_kept = (entering >= 0) & (leaving >= 0)
+        return DelayDomains(
+            table_after=self.table_after[links],
+            pair_keys=((entering << 32) | leaving)[is_kept],
+            pair_tables=self.pair_tables[is_kept],
+            **{name: getattr(self, name) for name in ("tables", "knot_share", "knot_s")},
+        )
 
 
 @kernel

@@ -156,6 +156,15 @@ class Topology:
         exits = {asn: renumbered[links].tolist() for asn, links in self.default_exits.items()}
         return replace(self, default_exits=exits, **columns)
 
+    def with_links(self, links: NDArray[Any] | slice) -> "Topology":
+        """These links alone, among all the nodes. It leaves out what only routing and the timeline read."""
+        columns = {"src": self.src[links], "dst": self.dst[links]}
+        for name in LINK_COLUMNS:
+            column = getattr(self, name)
+            is_broadcast = column.strides == (0,)
+            columns[name] = column[: len(columns["src"])] if is_broadcast else column[links]
+        return replace(self, default_exits={}, traces={}, **columns)  # type: ignore[arg-type]
+
     def extended(self, more: "Topology") -> "Topology":
         """With the nodes and links of `more` appended. Its links already use the combined numbering."""
         columns: dict[str, Any] = {

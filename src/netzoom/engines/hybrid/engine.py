@@ -8,6 +8,7 @@ from netzoom.model import Model
 
 class HybridEngine(PacketEngine):
     honours = PacketEngine.honours | {"hybrid"}
+    takes_excerpts = False
     delivered_bytes = Engine.delivered_bytes  # some flows are load
 
     @classmethod

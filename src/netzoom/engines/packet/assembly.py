@@ -16,6 +16,7 @@ from netzoom.engines.packet.loop import run_until
 from netzoom.engines.packet.network import build_network
 from netzoom.engines.packet.partition import Partition
 from netzoom.engines.packet.plug_in import PlugIn
+from netzoom.engines.packet.share import summed_by_link
 from netzoom.engines.packet.state import PlugInCall
 from netzoom.model import Model
 from netzoom.results.measurements import LinkCounters, Measurements
@@ -33,7 +34,7 @@ class Assembly:
 
     def __init__(self, model: Model, own_plug_ins: Sequence[PlugIn] = ()) -> None:
         self.model, self.network = model, build_network(model)
-        wanted = [kind(model) for kind in plug_in_classes() if kind.is_wanted(model)]
+        wanted = [kind(model) for kind in plug_in_classes() if kind.is_wanted(model.whole)]
         self.plug_ins = sorted([*wanted, *own_plug_ins], key=lambda plug_in: plug_in.order)
         for index, plug_in in enumerate(self.plug_ins):
             plug_in.index = index
@@ -73,16 +74,16 @@ class Assembly:
         for plug_in in self.plug_ins:
             plug_in.amend_counters(counters, now_ps)
         count = self.model.topology.link_count  # a plug-in may have added links of its own
-        return LinkCounters(*summed_over_ranks(np.array([v[:count] for v in vars(counters).values()])))
+        return LinkCounters(*(summed_by_link(self.model, v[:count]) for v in vars(counters).values()))
 
     def measure_flows(self, flow_count: int, now_ps: int) -> Measurements:
-        measured = tally.measure_flows(self.partitions, flow_count)
+        measured = tally.measure_flows(self.model, self.partitions, flow_count)
         measured.packet_hops = int(summed_over_ranks(self.network.links["packets"].sum(keepdims=True))[0])
         measured.find_evidence = functools.partial(
             find_evidence,
+            self.model,
             self.network,
             self.partitions,
-            self.model.topology.link_count,
             (measured.packets_sent, measured.packets_sent_back, measured.packets_lost),
             now_ps,
         )

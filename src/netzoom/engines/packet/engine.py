@@ -9,8 +9,10 @@ from numpy.typing import NDArray
 from netzoom.engines.base import Engine
 from netzoom.engines.packet import tally
 from netzoom.engines.packet.assembly import Assembly, plug_in_classes
+from netzoom.engines.packet.share import summed_by_link
 from netzoom.engines.packet.sources import add_flow
 from netzoom.model import Model
+from netzoom.results.drop_causes import CAUSES
 from netzoom.results.measurements import LinkCounters, Measurements
 from netzoom.results.tables import drop_table
 from netzoom.support.errors import InputError, note
@@ -29,6 +31,7 @@ _BUILT_IN = (
 
 class PacketEngine(Engine):
     honours = frozenset(_BUILT_IN).union(*(kind.features for kind in plug_in_classes()))
+    takes_excerpts = True
 
     def __init__(self, model: Model, workers: int = 1, assembly: Assembly | None = None) -> None:
         if model.workload.applications:
@@ -41,15 +44,18 @@ class PacketEngine(Engine):
             workers = 1
         super().__init__(model, workers)
         self.now_ps = 0
-        self.flow_count = len(model.flows)
-        self.assembly = assembly or self.assemble(model)
         self._workers: Workers | None = None
         if workers * rank_count() > 1:
-            from netzoom.engines.packet.parallel import workers as parallel  # METIS and SciPy load slowly
+            from netzoom.engines.packet.parallel import workers as parallel  # few runs need its kernels
 
-            self._workers = parallel.Workers(self.assembly, workers, self.profile_run)
+            if not (assembly or (rank_count() > 1 and self.takes_excerpts)):
+                assembly = self.assemble(model)
+            self._workers = parallel.Workers(model, assembly, workers, self.profile_run)
+            self.assembly = self._workers.assembly
         else:
+            self.assembly = assembly or self.assemble(model)
             self.assembly.add_partition()
+        self.flow_count = len(self.assembly.model.flows)
         self.partitions, self.plug_ins = self.assembly.partitions, self.assembly.plug_ins
 
     @classmethod
@@ -118,12 +124,13 @@ class PacketEngine(Engine):
         return self.assembly.link_counters(self.now_ps)
 
     def delivered_bytes(self, rows: NDArray[np.int64]) -> NDArray[Any]:
-        return tally.delivered_bytes(self.partitions, rows)
+        return tally.delivered_bytes(self.assembly.model, self.partitions, rows)
 
     def measure(self) -> Measurements:
         measured, network = self.assembly.measure_flows(self.flow_count, self.now_ps), self.assembly.network
-        drops = summed_over_ranks(network.link_drops), summed_over_ranks(network.node_drops)
-        measured.tables["drops"] = drop_table(self.model.topology, *drops)
+        link_drops = summed_by_link(self.assembly.model, network.link_drops.reshape(-1, CAUSES))
+        node_drops = summed_over_ranks(network.node_drops)
+        measured.tables["drops"] = drop_table(self.model.topology, link_drops, node_drops)
         if self._workers:
             measured.summary["parallel"] = self._workers.report()
         for plug_in in self.plug_ins:

@@ -1,6 +1,7 @@
 """Reading why flows went no faster out of the kernels' records."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -8,13 +9,15 @@ from numpy.typing import NDArray
 
 from netzoom.compiled import Records, inline_kernel, kernel, zeros
 from netzoom.engines.packet.accounts import Drops, HopAccounts, post_waits
-from netzoom.engines.packet.network import Network
+from netzoom.engines.packet.network import Network, flow_records
 from netzoom.engines.packet.partition import Partition
+from netzoom.engines.packet.share import Share, summed_by_flow
 from netzoom.engines.packet.state import Flow, SimState
 from netzoom.engines.tcp.chrono import add_spent
 from netzoom.formulas.tcp import TIMEOUTS
+from netzoom.model import Model
 from netzoom.results.evidence import NOWHERE, Evidence
-from netzoom.support.mpi import rank_count, summed_over_ranks
+from netzoom.support.mpi import dealt_among_ranks, from_every_rank, own_rank, rank_count, summed_over_ranks
 from netzoom.support.picoseconds import PS_PER_S
 
 _DATA_SHARE = 0.25
@@ -92,27 +95,53 @@ def _add_own(sim: SimState, own_nodes: NDArray[np.bool_], now_ps: int, evidence:
 
 
 def find_evidence(
-    network: Network,
-    partitions: Sequence[Partition],
-    link_count: int,
-    counts: tuple[Any, Any, Any],
-    now_ps: int,
+    model: Model, network: Network, partitions: Sequence[Partition], counts: tuple[Any, Any, Any], now_ps: int
 ) -> Records[Evidence]:
-    """`counts` are each flow's packets: sent, sent back and lost. Links past `link_count` are not real."""
-    book, evidence = network.accounts, zeros(len(counts[0]), Evidence)
+    """`counts` are each flow's packets: sent, sent back and lost."""
+    book, flows = network.accounts, partitions[0].sim.flows
+    evidence = zeros(len(flows) if isinstance(model, Share) else len(counts[0]), Evidence)
     for partition in partitions:
         _add_own(partition.sim, partition.own_nodes, now_ps, evidence)
+    if isinstance(model, Share):
+        return _evidence_of_shares(model, book, evidence["spent_s"], counts)
     if rank_count() > 1:
         evidence["spent_s"] = summed_over_ranks(evidence["spent_s"])
         drops = summed_over_ranks(book.drops.view(np.int32)).view(Drops.dtype)
         book = HopAccounts(accounts=book.accounts, waited_ps=summed_over_ranks(book.waited_ps), drops=drops)
     link_of_hop = network.accounts.stands_for if len(network.accounts.stands_for) else network.routes.hops
-    _sum_accounts(
-        book,
-        partitions[0].sim.flows,
-        link_of_hop,
-        np.array(counts, np.int64),
-        np.zeros((2, link_count)),
-        evidence,
-    )
+    totals = np.zeros((2, model.topology.link_count))  # further links are a plug-in's, and not real
+    _sum_accounts(book, flows, link_of_hop, np.array(counts, np.int64), totals, evidence)
     return evidence
+
+
+def _evidence_of_shares(
+    share: Share, own_book: HopAccounts, spent_s: NDArray[np.float32], counts: tuple[Any, Any, Any]
+) -> Records[Evidence]:
+    """Each rank sums the accounts of a run of flows, whose entries come from all along their paths."""
+    model, ranks = share.source, rank_count()
+    bounds = np.arange(ranks + 1) * len(model.flows) // ranks
+    rows = np.arange(bounds[own_rank()], bounds[own_rank() + 1])
+    book, evidence = HopAccounts(), zeros(len(model.flows), Evidence)
+    book.open_all(model.routes, np.column_stack([model.route[rows], model.return_route[rows]]).ravel())
+    for end, hop, waited_ps, drops in dealt_among_ranks(_entries(share, own_book, bounds)):
+        slots = book.accounts["shift"][end] + hop
+        book.waited_ps[slots], book.drops[slots] = waited_ps, drops
+    evidence["spent_s"] = summed_by_flow(share, spent_s)
+    flows, summed = flow_records(model.with_flows(rows)), evidence[rows]
+    totals, own_counts = np.zeros((2, model.topology.link_count)), [column[rows] for column in counts]
+    _sum_accounts(book, flows, model.routes.hops, np.array(own_counts, np.int64), totals, summed)
+    for first, found in zip(bounds, from_every_rank(summed)):
+        evidence[first : first + len(found)] = found
+    return evidence
+
+
+def _entries(share: Share, book: HopAccounts, bounds: NDArray[np.int64]) -> list[tuple[Any, ...]]:
+    """For each run of flows, the slots that hold anything: the end within that run, the hop, and the sums."""
+    accounts, slots = book.accounts, np.flatnonzero((book.waited_ps > 0) | (book.drops["packets"] > 0))
+    end = np.arange(len(accounts), dtype=np.int32).repeat(accounts["end_hop"] - accounts["first_hop"])[slots]
+    hop = share.source_hops[slots - accounts["shift"][end]]
+    end = 2 * share.source_flows[end >> 1] + (end & 1)
+    return [
+        (end[a:b] - 2 * first, hop[a:b], book.waited_ps[slots[a:b]], book.drops[slots[a:b]])
+        for first, (a, b) in zip(bounds.tolist(), pairwise(end.searchsorted(2 * bounds)))
+    ]

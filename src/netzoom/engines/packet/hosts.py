@@ -7,6 +7,7 @@ from netzoom.compiled.random import mix, uniform
 from netzoom.engines.packet.calendar import SPARE, ask_for_upkeep, schedule, set_limit, set_timer
 from netzoom.engines.packet.events import RELEASE, TCP_TIMER, Event, end_of, packet_key, timer_key
 from netzoom.engines.packet.links import enter_link
+from netzoom.engines.packet.numbering import whole_end
 from netzoom.engines.packet.state import CLOSED, DATAGRAMS, NOT_OPENED, End, SimState
 from netzoom.engines.tcp import endpoint
 from netzoom.engines.tcp.chrono import add_spent, restart_chrono
@@ -60,7 +61,7 @@ def _launch_with_jitter(sim: SimState, conn: Connection, wire_bytes: int, now_ps
     longest_ps = (
         min(sim.jitter_ps, conn.srtt_ps // sim.jitters_per_rtt) if sim.jitters_per_rtt else sim.jitter_ps
     )
-    held_ps = int(longest_ps * uniform(mix(sim.jitter_stream, conn.end), now_ps))
+    held_ps = int(longest_ps * uniform(mix(sim.jitter_stream, whole_end(sim, conn.end)), now_ps))
     conn.leaves_ps = max(conn.leaves_ps, now_ps + held_ps * (wire_bytes == HEADER_BYTES))
     event = _new_packet(sim, conn.end, wire_bytes, now_ps)
     schedule(sim.calendar, conn.leaves_ps, event.key, event.action, event.hop, event.packet, wire_bytes)

@@ -8,6 +8,7 @@ from netzoom.compiled.random import mix, uniform
 from netzoom.engines.packet.accounts import note_drops, note_wait
 from netzoom.engines.packet.calendar import SPARE, ask_for_upkeep, schedule, schedule_inline
 from netzoom.engines.packet.events import LOST_IN_OUTAGE, Event, end_of
+from netzoom.engines.packet.numbering import whole_key, whole_link
 from netzoom.engines.packet.state import (
     CROSSES_CUT,
     FAILS,
@@ -117,7 +118,10 @@ def survives_entry(sim: SimState, number: int, event: Event) -> bool:
     if is_down(sim, number, event.time_ps):
         drop(sim, number, event, LINK_DOWN)
         return False
-    if flags & LOSSY and uniform(mix(sim.loss_stream, number), event.key) < sim.link_details[number].loss:
+    if flags & LOSSY and (
+        uniform(mix(sim.loss_stream, whole_link(sim, number)), whole_key(sim, event.key))
+        < sim.link_details[number].loss
+    ):
         drop(sim, number, event, RANDOM_LOSS)
         return False
     return True

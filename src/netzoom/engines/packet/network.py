@@ -38,6 +38,8 @@ class Network:
     steps: Records[state.RateStepPs]
     first_successor: NDArray[np.int64]
     successors: NDArray[np.int64]
+    whole_links: NDArray[np.int32]
+    whole_flows: NDArray[np.int32]
 
     def open_accounts(self) -> None:
         """Call once the plug-ins have laid out their routes. A stream's destination sends nothing."""
@@ -76,7 +78,7 @@ def build_network(model: Model) -> Network:
     rate_steps = flows.profiles.steps()
     steps = zeros(len(rate_steps), state.RateStepPs)
     steps["until_ps"], steps["factor"] = all_to_ps(rate_steps["until_s"]), rate_steps["factor"]
-    records, ends = _flow_records(model), zeros(2 * len(flows), state.End)
+    records, ends = flow_records(model), zeros(2 * len(flows), state.End)
     ends["node"][0::2], ends["node"][1::2] = flows.src, flows.dst
     ends["next_epoch"][0::2], ends["next_epoch"][1::2] = model.route, model.return_route
     ends["connection"][1::2] = np.where(flows.protocol == TCP, state.NOT_OPENED, state.DATAGRAMS)
@@ -98,10 +100,12 @@ def build_network(model: Model) -> Network:
         steps=steps,
         first_successor=dependencies.first_successor,
         successors=dependencies.successors,
+        whole_links=np.empty(0, np.int32) if model is model.whole else model.whole_links,
+        whole_flows=np.empty(0, np.int32) if model is model.whole else model.whole_flows,
     )
 
 
-def _flow_records(model: Model) -> Records[state.Flow]:
+def flow_records(model: Model) -> Records[state.Flow]:
     flows = model.flows
     records = zeros(len(flows), state.Flow)
     records["start_ps"] = all_to_ps(flows.start_s)

@@ -45,6 +45,7 @@ class PlugIn(ABC):
     """Its place among those of the run, which the assembly sets before `prepare`."""
 
     def __init__(self, model: "Model") -> None:
+        """Under MPI the model may be this rank's share. Ask `model.whole` what all ranks must agree on."""
         self.model = model
 
     @property

@@ -15,6 +15,7 @@ from netzoom.engines.packet.events import (
     timer_key,
 )
 from netzoom.engines.packet.hosts import connect, launch, next_header, send_due_segments
+from netzoom.engines.packet.numbering import whole_end
 from netzoom.engines.packet.state import SimState
 from netzoom.support.picoseconds import NEVER
 from netzoom.workload.protocols import POISSON, TCP
@@ -104,7 +105,7 @@ def _schedule_tick(sim: SimState, number: int, time_ps: int, is_first: bool) -> 
     flow = sim.flows[number]
     gaps = 0.0 if is_first else 1.0
     if flow.protocol == POISSON:
-        gaps = exponential(mix(sim.gap_stream, number), sim.ends[2 * number].packets)
+        gaps = exponential(mix(sim.gap_stream, whole_end(sim, 2 * number) >> 1), sim.ends[2 * number].packets)
     # The wait, as it would be at the flow's plain rate, is spent step by step through its profile.
     left_ps = gaps * flow.gap_ps + flow.carry_ps
     while time_ps < flow.stop_ps:

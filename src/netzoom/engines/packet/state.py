@@ -146,6 +146,9 @@ class SimState(Bundle):
     drop_observer = Int(is_state=False)
     """A hook `(state, sim, event)` that hears of every packet dropped, or 0."""
     drop_observer_state = Int(is_state=False)
+    whole_links = Column(np.int32, is_state=False)
+    whole_flows = Column(np.int32, is_state=False)
+    """See `numbering.py`. Both are empty if the model is whole."""
     loss_stream = Int()
     gap_stream = Int()
     jitter_stream = Int()

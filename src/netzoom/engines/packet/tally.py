@@ -1,5 +1,6 @@
 """Reading the results so far out of the kernels' records. Each rank adds the records it owns."""
 
+import functools
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,8 +11,11 @@ from netzoom.compiled import kernel
 from netzoom.engines.packet import state
 from netzoom.engines.packet.network import Network
 from netzoom.engines.packet.partition import Partition
+from netzoom.engines.packet.share import Share, summed_by_flow
+from netzoom.model import Model
 from netzoom.results.drop_causes import CAUSES
 from netzoom.results.measurements import LinkCounters, Measurements
+from netzoom.support.arrays import places_among
 from netzoom.support.mpi import summed_over_ranks
 from netzoom.support.picoseconds import PS_PER_S
 
@@ -59,29 +63,38 @@ def _current_ends(
         is_open = np.flatnonzero((ends["connection"] > 0) & partition.own_nodes[ends["node"]])
         for name, field in live.items():
             columns[name][is_open] = partition.sim.connections[field][ends["connection"][is_open]]
-    return {name: summed_over_ranks(column).reshape(-1, 2) for name, column in columns.items()}
+    return {name: column.reshape(-1, 2) for name, column in columns.items()}
 
 
-def delivered_bytes(partitions: Sequence[Partition], flows: NDArray[np.int64]) -> NDArray[np.int64]:
-    return _current_ends(partitions, (2 * flows[:, None] + (0, 1)).ravel())["delivered_bytes"].sum(axis=1)
+def delivered_bytes(
+    model: Model, partitions: Sequence[Partition], flows: NDArray[np.int64]
+) -> NDArray[np.int64]:
+    delivered, is_here = np.zeros(len(flows), np.int64), np.ones(len(flows), np.bool_)
+    if isinstance(model, Share):
+        is_here, flows = places_among(model.source_flows, flows)
+    ends = _current_ends(partitions, (2 * flows[:, None] + (0, 1)).ravel())
+    delivered[is_here] = ends["delivered_bytes"].sum(axis=1)
+    return summed_over_ranks(delivered)
 
 
-def measure_flows(partitions: Sequence[Partition], flow_count: int) -> Measurements:
+def measure_flows(model: Model, partitions: Sequence[Partition], flow_count: int) -> Measurements:
     sim = partitions[0].sim
-    ends, flows = _current_ends(partitions, slice(2 * flow_count)), sim.flows[:flow_count]
+    summed, flows = functools.partial(summed_by_flow, model), sim.flows[:flow_count]
+    ends = {name: summed(own) for name, own in _current_ends(partitions, slice(2 * flow_count)).items()}
     starts_here = np.logical_or.reduce([p.own_nodes for p in partitions])[
         sim.ends["node"][: 2 * flow_count : 2]
     ]
-    start_ps = summed_over_ranks(np.where(flows["awaited"] == 0, flows["start_ps"], -1) * starts_here)
+    start_ps = summed(np.where(flows["awaited"] == 0, flows["start_ps"], -1) * starts_here)
     finish_ps, delivered_bytes = ends["after_finish_ps"].sum(axis=1) - 1, ends["delivered_bytes"].sum(axis=1)
-    heard = np.where(delivered_bytes > 0, delivered_bytes / np.maximum(flows["packet_bytes"], 1), np.nan)
+    packet_bytes = np.maximum(summed(flows["packet_bytes"] * starts_here), 1)
+    heard = np.where(delivered_bytes > 0, delivered_bytes / packet_bytes, np.nan)
     return Measurements(
         start_s=np.where(start_ps >= 0, start_ps / PS_PER_S, np.nan),
         finish_s=np.where(finish_ps >= 0, finish_ps / PS_PER_S, np.nan),
         bytes_delivered=delivered_bytes,
         packets_sent=ends["packets"][:, 0],
         packets_sent_back=ends["packets"][:, 1],
-        packets_lost=summed_over_ranks(sum(p.sim.flow_drops[:flow_count] for p in partitions)),
+        packets_lost=summed(np.sum([p.sim.flow_drops[:flow_count] for p in partitions], axis=0)),
         mean_delay_s=ends["delay_sum_ps"][:, 1] / heard / PS_PER_S,
         retransmissions=ends["retransmissions"].sum(axis=1),
         timeouts=ends["timeouts"].sum(axis=1),

@@ -9,7 +9,7 @@ import numpy as np
 from netzoom.compiled import kernel
 from netzoom.engines.packet.parallel.barrier import Barrier, least_of_all
 from netzoom.support.cores import current_core, step_aside, usable_cores
-from netzoom.support.mpi import communicator, from_first_rank
+from netzoom.support.mpi import communicator, from_first_rank, wait_for
 
 _TRIALS, _ROUNDS = 5, 200
 # Even a free barrier costs the wait for the part whose window held one more burst: about a hundred hops.
@@ -50,8 +50,8 @@ def measure_sync_cost_s(parts: int) -> float:
         sent, received, times = np.zeros((world.size, 2), np.int64), np.zeros((world.size, 2), np.int64), []
         for _ in range(4 * _TRIALS):
             began = time.perf_counter()
-            world.Alltoall(sent, received)
-            world.Alltoall(sent, received)  # a window takes one exchange for the counts and one for the mail
+            for _ in range(2):  # a window takes one exchange for the counts and one for the mail
+                wait_for(world.Ialltoall(sent, received))
             times.append(time.perf_counter() - began)
         return _UNEVEN_WINDOW_S + from_first_rank(float(np.median(times)))
     threads = min(parts, usable_cores())

@@ -13,10 +13,9 @@ from netzoom.engines.packet.network import Network
 from netzoom.engines.packet.parallel.barrier import Barrier
 from netzoom.engines.packet.parallel.sync_cost import measure_sync_cost_s
 from netzoom.engines.packet.parallel.windows import DONE, NEEDS_UPKEEP, WindowSync, WorkerState, run_windows
+from netzoom.engines.packet.share import Share
 from netzoom.engines.packet.state import CROSSES_CUT
 from netzoom.model import Model
-from netzoom.partitioning.choice import partition_network
-from netzoom.partitioning.profile import ProfileRun
 from netzoom.results.drop_causes import CAUSES
 from netzoom.support.cores import current_core, step_aside, usable_cores
 from netzoom.support.mpi import communicator, from_every_rank, from_first_rank, own_rank, rank_count
@@ -24,33 +23,37 @@ from netzoom.support.picoseconds import NEVER, PS_PER_S
 
 if TYPE_CHECKING:
     from netzoom.engines.packet.parallel.exchange import RankExchange
+    from netzoom.partitioning.profile import ProfileRun
 
 
 def _mark_cut(model: Model, network: Network, part_of_node: NDArray[np.int32]) -> int:
     """Flag the links between partitions, and return the lookahead over those that a route takes."""
-    topology, routes = model.topology, model.routes
+    topology = model.topology
     far_part = part_of_node[topology.dst]
     is_cut = part_of_node[topology.src] != far_part
     network.links["flags"][: topology.link_count][is_cut] |= CROSSES_CUT
     network.link_details["far_part"][: topology.link_count] = far_part
-    hops = routes.hops[: routes.hop_count]
-    is_used = np.zeros(topology.link_count, bool)
-    is_used[hops[hops >= 0]] = True
-    # Sending takes at least a picosecond.
-    return int(network.links["delay_ps"][: topology.link_count][is_cut & is_used].min(initial=NEVER - 1)) + 1
+    is_cut &= model.routes.used_links(topology.link_count)
+    least_ps = int(network.links["delay_ps"][: topology.link_count][is_cut].min(initial=NEVER - 1))
+    return min(from_every_rank(least_ps)) + 1  # sending takes at least a picosecond
 
 
 class Workers:
-    def __init__(self, assembly: Assembly, threads: int, profile_run: ProfileRun) -> None:
-        model, network = assembly.model, assembly.network
-        self._network, self._model = network, model
+    def __init__(
+        self, model: Model, assembly: Assembly | None, threads: int, profile_run: "ProfileRun"
+    ) -> None:
+        """Without an assembly of the whole model, it makes one of this rank's share."""
         parts, first_part = threads * rank_count(), threads * own_rank()
         self._sync_cost_s = measure_sync_cost_s(parts)
         plan = None
         if own_rank() == 0:
-            plan = partition_network(model, parts, profile_run, assembly.together(), self._sync_cost_s)
-        self._plan = from_first_rank(plan)
-        part_of_node = self._plan.part_of_node
+            from netzoom.partitioning.choice import partition_network  # METIS and SciPy load slowly
+
+            together = assembly.together() if assembly else None
+            plan = partition_network(model, parts, profile_run, together, self._sync_cost_s)
+        self._method, part_of_node = from_first_rank(plan and (plan.method, plan.part_of_node))
+        assembly = assembly or Assembly(Share.of_nodes(model, part_of_node // threads == own_rank()))
+        self.assembly, model, network = assembly, assembly.model, assembly.network
         self._sync = sync = WindowSync(
             barrier=Barrier.among(threads, has_own_cores=threads <= usable_cores()),
             lookahead_ps=_mark_cut(model, network, part_of_node),
@@ -66,7 +69,7 @@ class Workers:
         if sync.has_ranks:
             from netzoom.engines.packet.parallel import exchange  # mpi4py is optional
 
-            self._exchange = exchange.RankExchange(communicator(), sync, threads)
+            self._exchange = exchange.RankExchange(communicator(), sync, threads, model)
             outboxes += [self._exchange.inbox] * 2
         sync.outboxes = [box.address for box in outboxes]
         if self._exchange:
@@ -102,14 +105,13 @@ class Workers:
 
     def report(self) -> dict[str, Any]:
         """How the run was divided, and how well that went."""
-        links = self._network.links
-        entries = links["packets"] + self._network.link_drops.reshape(-1, CAUSES).sum(axis=1)
-        tails = self._model.topology.src
+        network, tails = self.assembly.network, self.assembly.model.topology.src
+        entries = network.links["packets"] + network.link_drops.reshape(-1, CAUSES).sum(axis=1)
         own = [int(entries[: len(tails)][p.own_nodes[tails]].sum()) for p in self.partitions]
         events = np.concatenate(from_every_rank(own))
         lookahead_ps, busiest = self._sync.lookahead_ps, max(events.max(), 1)
         return {
-            "partition": self._plan.method,
+            "partition": self._method,
             "ranks": rank_count(),
             "lookahead": lookahead_ps / PS_PER_S if lookahead_ps < NEVER else None,
             "windows": self.partitions[0].sim.window,

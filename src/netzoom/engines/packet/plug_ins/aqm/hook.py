@@ -6,6 +6,7 @@ from netzoom.engines.packet.accounts import note_wait
 from netzoom.engines.packet.calendar import schedule
 from netzoom.engines.packet.events import Event, end_of
 from netzoom.engines.packet.links import drop, is_down, next_outage, occupy, propagate, survives_entry
+from netzoom.engines.packet.numbering import whole_end
 from netzoom.engines.packet.plug_ins.aqm import round_robin, scheduling
 from netzoom.engines.packet.plug_ins.aqm.queues import (
     DROPTAIL,
@@ -42,7 +43,7 @@ def handle(queues: Queues, sim: SimState, event: Event) -> int:
     if queues.wires.of_link[number]:
         catch_up(queues.wires, sim, number, now_ps)
         if unsteady.burst_length and event.action >= 0:
-            sim.link_details[number].loss = next_loss(queues.wires, unsteady, event)
+            sim.link_details[number].loss = next_loss(queues.wires, unsteady, sim, event)
     if event.action < 0:
         link.has_wake_up = False
         if is_down(sim, number, now_ps):
@@ -74,7 +75,7 @@ def _admit(queues: Queues, sim: SimState, holder: int, event: Event) -> None:
     limit_bytes, backlog_bytes = wire_of(queues.wires, number).limit_bytes, link.backlog_bytes
     is_full = link.packets >= sim.link_details[number].limit or backlog_bytes + event.wire_bytes > limit_bytes
     is_full &= wire.busy_until_ps > event.time_ps
-    is_signalled = link.discipline == RED and red_signals(queues, link, wire, event)
+    is_signalled = link.discipline == RED and red_signals(queues, sim, link, event)
     if is_full and link.discipline != FQ_CODEL:
         drop(sim, number, event, QUEUE_FULL)
         return
@@ -87,7 +88,7 @@ def _admit(queues: Queues, sim: SimState, holder: int, event: Event) -> None:
         mark(sim, link, event)
     bucket = 0
     if link.discipline == FQ_CODEL:
-        bucket = (mix(queues.stream, end_of(event.key)) & 0xFFFFFFFF) % queues.fq_buckets
+        bucket = (mix(queues.stream, whole_end(sim, end_of(event.key))) & 0xFFFFFFFF) % queues.fq_buckets
     queue_number = find_flow_queue(queues, sim, holder, bucket)
     flow_queue = queues.flow_queues[queue_number]
     append(queues, sim, link, flow_queue, event)

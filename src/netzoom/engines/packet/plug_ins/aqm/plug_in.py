@@ -16,7 +16,7 @@ from netzoom.engines.packet.plug_ins.aqm.wire_building import build_wires
 from netzoom.formulas.tcp import HEADER_BYTES
 from netzoom.model import Model
 from netzoom.results.measurements import LinkCounters, Measurements
-from netzoom.support.mpi import summed_over_ranks
+from netzoom.support.mpi import from_every_rank
 from netzoom.support.picoseconds import to_ps
 from netzoom.support.seeds import stream_key
 from netzoom.topology.graph import DROPTAIL
@@ -82,9 +82,11 @@ class ManagedQueues(PlugIn):
         counters.waiting_packet_seconds[:count] += waited_s
 
     def amend_measurements(self, measured: Measurements, now_ps: int) -> None:
-        if _managed(self.model).any():
-            measured.summary["packets_marked"] = int(summed_over_ranks(self._holders.links["marked"]).sum())
-        if self.model.is_scheduled.any():
+        if _managed(self.model.whole).any():
+            measured.summary["packets_marked"] = sum(
+                from_every_rank(int(self._holders.links["marked"].sum()))
+            )
+        if self.model.whole.is_scheduled.any():
             measured.link_classes = self._holders.class_counters(self._network, now_ps)
 
 

@@ -3,13 +3,15 @@
 from netzoom.compiled import kernel
 from netzoom.compiled.random import mix, uniform
 from netzoom.engines.packet.events import Event
+from netzoom.engines.packet.numbering import whole_key, whole_link
 from netzoom.engines.packet.plug_ins.aqm.queues import ManagedLink, Queues
-from netzoom.engines.packet.state import Link
+from netzoom.engines.packet.state import SimState
 
 
 @kernel
-def red_signals(queues: Queues, link: ManagedLink, wire: Link, event: Event) -> bool:
+def red_signals(queues: Queues, sim: SimState, link: ManagedLink, event: Event) -> bool:
     """Update the average for an arriving packet, and say whether to drop or mark it."""
+    wire = sim.links[event.action]
     idle_ps = event.time_ps - max(wire.busy_until_ps, link.red_decayed_ps)
     if idle_ps > 0 and not link.packets:
         link.red_average *= (1 - queues.red_weight) ** (
@@ -26,6 +28,7 @@ def red_signals(queues: Queues, link: ManagedLink, wire: Link, event: Event) -> 
     else:
         base = queues.red_probability + (1 - queues.red_probability) * (average / queues.red_max - 1)
     # The chance grows with each packet passed, which spaces the drops evenly.
-    signals = uniform(mix(queues.stream, event.action), event.key) * (1 - link.red_passed * base) < base
+    drawn = uniform(mix(queues.stream, whole_link(sim, event.action)), whole_key(sim, event.key))
+    signals = drawn * (1 - link.red_passed * base) < base
     link.red_passed = 0 if signals else link.red_passed + 1
     return signals

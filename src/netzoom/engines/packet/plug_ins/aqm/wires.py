@@ -10,6 +10,7 @@ from netzoom.compiled.machine import copy_record
 from netzoom.compiled.random import mix, uniform
 from netzoom.engines.packet.events import Event
 from netzoom.engines.packet.links import drop, propagate
+from netzoom.engines.packet.numbering import whole_key, whole_link
 from netzoom.engines.packet.ordering import HeldDelay, HeldDelays, leave_in_order
 from netzoom.engines.packet.state import SimState
 from netzoom.results.drop_causes import LINK_DOWN
@@ -76,15 +77,15 @@ def catch_up(wires: Wires, sim: SimState, number: int, now_ps: int) -> None:
         detail.limit, wire.limit_bytes = step.limit, step.limit_bytes
     if wire.is_sending and link.busy_until_ps <= now_ps:
         wire.is_sending, wire.sending.time_ps = False, now_ps
-        propagate(sim, number, wire.sending, _arrival_ps(wires, wire, number, now_ps))
+        propagate(sim, number, wire.sending, _arrival_ps(wires, wire, sim, number, now_ps))
 
 
 @kernel
-def _arrival_ps(wires: Wires, wire: Wire, number: int, now_ps: int) -> int:
+def _arrival_ps(wires: Wires, wire: Wire, sim: SimState, number: int, now_ps: int) -> int:
     added_ps = 0
     if wire.jitter_ps:
-        draw, held = mix(mix(wires.jitter_stream, number), wire.sending.key), wire.held_jitter
-        added_ps = _jitter_ps(wire, draw)
+        draw = mix(mix(wires.jitter_stream, whole_link(sim, number)), whole_key(sim, wire.sending.key))
+        added_ps, held = _jitter_ps(wire, draw), wire.held_jitter
         if not wire.reorders:
             held.draw = held.draw if held.entered_ps else draw
             held_ps = _jitter_ps(wire, held.draw)
@@ -125,7 +126,7 @@ def cut_short(wire: Wire, sim: SimState, number: int, now_ps: int) -> None:
 
 
 @kernel
-def next_loss(wires: Wires, wire: Wire, event: Event) -> float:
+def next_loss(wires: Wires, wire: Wire, sim: SimState, event: Event) -> float:
     """Take one step of the Gilbert-Elliott chain, and return the chance of losing this packet.
 
     Bursts begin as often as gives the link's loss in the long run.
@@ -139,6 +140,7 @@ def next_loss(wires: Wires, wire: Wire, event: Event) -> float:
     chance = share
     if wire.loss_state != _UNDRAWN:
         chance = 1 - ending if wire.loss_state == _BURST else ending * share / (1 - share)
-    is_burst = uniform(mix(wires.burst_stream, event.action), event.key) < chance
+    stream = mix(wires.burst_stream, whole_link(sim, event.action))
+    is_burst = uniform(stream, whole_key(sim, event.key)) < chance
     wire.loss_state = _BURST if is_burst else _GAP
     return wire.burst_loss if is_burst else wire.gap_loss

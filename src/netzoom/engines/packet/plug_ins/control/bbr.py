@@ -8,6 +8,7 @@ import math
 
 from netzoom.compiled import kernel
 from netzoom.compiled.random import mix, uniform
+from netzoom.engines.packet.numbering import whole_end
 from netzoom.engines.packet.plug_ins.control import aggregation, policer
 from netzoom.engines.packet.plug_ins.control.delivery_rate import delivery_rate, note_delivered, note_sent
 from netzoom.engines.packet.plug_ins.control.state import BANDWIDTH_ROUNDS, BbrState, Control, Send, Slot
@@ -204,7 +205,8 @@ def _update_bandwidth(bbr: BbrState, send: Send, now_ps: int) -> bool:
 @kernel
 def _start_probing(control: Control, conn: Connection, bbr: BbrState, now_ps: int) -> None:
     """From any phase but the one that drains."""
-    drawn = int(uniform(mix(control.stream, conn.end), bbr.rounds) * (len(_PHASE_GAINS) - 1))
+    stream = mix(control.stream, whole_end(control.sim, conn.end))
+    drawn = int(uniform(stream, bbr.rounds) * (len(_PHASE_GAINS) - 1))
     bbr.mode, bbr.phase, bbr.phase_began_ps = PROBE_BANDWIDTH, (drawn + 2) % len(_PHASE_GAINS), now_ps
 
 

@@ -81,11 +81,13 @@ class CongestionControl(PlugIn):
         return bool(_traits(model).any()) or model.scenario.tcp.controller is not None
 
     def prepare(self, network: Network) -> None:
-        self._traits = traits = _traits(self.model)
+        whole = self.model.whole
+        self._traits = traits = _traits(whole)
+        self._own_traits = traits[np.append(self.model.whole_flows, -1)]
         self._states: list[Control] = []
-        _configure(network.flows[: len(traits) - 1], traits[:-1])
+        _configure(network.flows[: len(self.model.flows)], self._own_traits[:-1])
         tcp = self.model.scenario.tcp
-        if (traits & DCTCP).any() and not self.model.topology.ecn.any():
+        if (traits & DCTCP).any() and not whole.topology.ecn.any():
             note("No link has ecn = true, so DCTCP sees no marks and behaves as NewReno.")
         if (traits & DCTCP).any() and not tcp.ecn:
             note("DCTCP flows use ECN although tcp.ecn is false.")
@@ -102,7 +104,7 @@ class CongestionControl(PlugIn):
         _configure(sim.added_flow, self._traits[-1:])
         control = Control(
             sim=sim,
-            traits=self._traits,
+            traits=self._own_traits,
             free_sends=Pool(),
             stream=stream_key(scenario.seed, "bbr"),
             trace_limit=scenario.capture.limit if scenario.capture else 0,
@@ -134,13 +136,14 @@ class CongestionControl(PlugIn):
         if not (self._traits & TRACED).any():
             return
         own = np.concatenate([control.trace[: control.trace_count] for control in self._states])
+        own["end"] = 2 * self.model.whole_flows[own["end"] >> 1] + (own["end"] & 1)
         rows = np.concatenate(from_every_rank(own))
         rows = rows[np.argsort(rows["end"], kind="stable")]
         if np.bincount(rows["end"]).max(initial=0) >= self._states[0].trace_limit:
             note("A flow's trace stops at capture.limit records; raise it to keep more.")
         measured.tables["flow_traces"] = pl.DataFrame(
             {
-                "id": self.model.flows.ids.gather(rows["end"] >> 1),
+                "id": self.model.whole.flows.ids.gather(rows["end"] >> 1),
                 "sender": pl.Series(["src", "dst"]).gather(rows["end"] & 1),
                 "time": rows["time_ps"] / PS_PER_S,
                 "cwnd": rows["cwnd"].copy(),

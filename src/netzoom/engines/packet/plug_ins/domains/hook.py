@@ -7,6 +7,7 @@ from netzoom.compiled.random import mix, uniform
 from netzoom.engines.packet.calendar import schedule
 from netzoom.engines.packet.events import Event, end_of
 from netzoom.engines.packet.links import continue_entering
+from netzoom.engines.packet.numbering import whole_key
 from netzoom.engines.packet.ordering import HeldDelays, find_held_delay, leave_in_order
 from netzoom.engines.packet.state import SimState
 from netzoom.support.picoseconds import PS_PER_S
@@ -38,7 +39,7 @@ def cross_domain(state: DelayState, sim: SimState, event: Event) -> int:
     node, end = sim.link_heads[out_link ^ 1], end_of(event.key)
     if sim.ends[end].node == node:
         return 0
-    in_link, draw = sim.routes.hops[event.hop - 1], mix(mix(state.stream, node), event.key)
+    in_link, draw = sim.routes.hops[event.hop - 1], mix(mix(state.stream, node), whole_key(sim, event.key))
     drawn_ps = _delay_ps(state, in_link, out_link, draw)
     leave_ps = now_ps + drawn_ps
     if not state.reorders[node]:
