@@ -14,7 +14,7 @@ LAYERS = {
     "": [
         {"__main__"},
         {"cli"},
-        {"studies", "live"},
+        {"studies", "steering", "live"},
         {"planning"},
         {"plots", "runs"},
         {"engines"},
@@ -29,7 +29,12 @@ LAYERS = {
         {"compiled"},
         {"support"},
     ],
-    "engines": [{"auto", "genesis", "hybrid"}, {"packet", "flow", "analytic"}, {"base", "features", "tcp"}],
+    "engines": [
+        {"auto", "genesis", "hybrid"},
+        {"packet", "flow", "analytic"},
+        {"base", "features", "tcp"},
+        {"difference"},
+    ],
     "engines.flow": [{"fluid", "guts"}, {"base"}, {"build"}, {"streams"}, {"ledger", "paths"}],
     "engines.packet.plug_ins": [{"aqm", "control", "domains", "pcap"}],
 }

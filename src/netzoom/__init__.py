@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from netzoom.runs.whole import run
     from netzoom.scenario.load import load_scenario
     from netzoom.scenario.schema import Scenario
+    from netzoom.steering.simulation import Simulation
     from netzoom.studies.folder import load_sweep
     from netzoom.studies.optimize import optimize
     from netzoom.studies.report import report
@@ -35,6 +36,7 @@ __all__ = [
     "InputError",
     "Result",
     "Scenario",
+    "Simulation",
     "Sweep",
     "compare",
     "explain",

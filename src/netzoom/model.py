@@ -133,8 +133,9 @@ class Model:
 
 
 @phase("routing")  # all but the topology and the traffic
-def build_model(scenario: Scenario) -> Model:
-    topology = build_topology(scenario)
+def build_model(scenario: Scenario, topology: Topology | None = None) -> Model:
+    """Give the scenario's topology if it is built already."""
+    topology = topology or build_topology(scenario)
     domains = None
     if scenario.domain:
         from netzoom.topology.delay_domains_building import DomainBuilder  # its readers are slow to import

@@ -1,12 +1,15 @@
 """What every engine offers. Engines never print, and read only the files that their own keys name."""
 
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 if TYPE_CHECKING:
     import numpy as np
     from numpy.typing import NDArray
 
+    from netzoom.compiled import Bundle
+    from netzoom.compiled.snapshot import Snapshot
+    from netzoom.engines.difference import Difference
     from netzoom.model import Model
     from netzoom.results.measurements import LinkCounters, Measurements
 
@@ -78,6 +81,29 @@ class Engine(ABC):
 
     def take_finished(self) -> list[int]:
         """The added transfers that have finished since the last call, in order."""
+        raise NotImplementedError
+
+    def state(self) -> "dict[str, Bundle]":
+        """All that changes as it runs, by name. Empty if it cannot be copied, as a part lives in Python."""
+        return {}
+
+    def restore(self, snapshot: "Snapshot", now_s: float) -> None:
+        """Go to where an engine of this model was when its `state` was taken, after time zero."""
+        from netzoom.compiled.snapshot import restore_snapshot
+
+        restore_snapshot(self.state(), snapshot)
+        self.now_s = now_s
+
+    @property
+    def foresight_s(self) -> float | None:
+        """How long before a change of the model its state may feel that. None if it has no `take_over`."""
+        return None
+
+    def take_over(self, earlier: Self, difference: "Difference") -> bool:
+        """As a new engine, go on from one of an earlier model, as if it had run this model from the start.
+
+        Return False if that would not be exact. `earlier` is then spoilt either way, and this one on False.
+        """
         raise NotImplementedError
 
     def close(self) -> None:  # noqa: B027

@@ -1,4 +1,4 @@
-"""Makes sure that MPI ranks simulate the same model: they name nodes, flows and paths by number alone."""
+"""Makes sure that MPI ranks, or a saved state, have the same model: they name its parts by number alone."""
 
 import dataclasses
 import hashlib
@@ -21,27 +21,42 @@ _NAMES_SHOWN = 6
 
 def require_agreement(parts: Mapping[str, Any]) -> None:
     """Raise InputError on every rank, naming the parts that are not the same on all."""
-    first, *others = from_every_rank({name: _digest(part) for name, part in parts.items()})
+    first, *others = from_every_rank(digests(parts))
     for rank, other in enumerate(others, 1):
-        if differing := [name for name in first | other if first.get(name) != other.get(name)]:
-            more = f" and {len(differing) - _NAMES_SHOWN} more" if len(differing) > _NAMES_SHOWN else ""
+        if differing := differing_parts(first, other):
             raise InputError(
-                f"MPI ranks 0 and {rank} differ in {', '.join(differing[:_NAMES_SHOWN])}{more}. Ranks share "
+                f"MPI ranks 0 and {rank} differ in {differing}. Ranks share "
                 "one job, so give all the same arguments and files, and seed whatever a script draws at "
                 "random. For separate runs, each with a folder of its own, set NETZOOM_MPI=0"
             )
+
+
+def digests(parts: Mapping[str, Any]) -> dict[str, str]:
+    return {name: _digest(part) for name, part in parts.items()}
+
+
+def differing_parts(first: dict[str, str], other: dict[str, str]) -> str:
+    """The names of those whose digests differ, as a phrase. Empty if all agree."""
+    names = [name for name in first | other if first.get(name) != other.get(name)]
+    return ", ".join(names[:_NAMES_SHOWN]) + f" and {len(names) - _NAMES_SHOWN} more" * (
+        len(names) > _NAMES_SHOWN
+    )
 
 
 def model_parts(model: Model) -> dict[str, Any]:
     """All that decides a result, by the name that a message gives it."""
     routes = model.routes
     paths = (routes.hops[: routes.hop_count], routes.epochs[: routes.epoch_count])
+    return given_parts(model) | {"the routes": (model.route, model.return_route, paths)}
+
+
+def given_parts(model: Model) -> dict[str, Any]:
+    """Without the routes, which follow from these and grow as a run asks for more."""
     return {
         "netzoom's version": __version__,
         **{f"the setting {key}": value for key, value in _settings(model.scenario, "")},
         "the topology": model.topology,
         "the flows": model.flows,
-        "the routes": (model.route, model.return_route, paths),
     }
 
 

@@ -1,6 +1,5 @@
 """The table `flow_series`, gathered as a run goes."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -9,7 +8,7 @@ from numpy.typing import NDArray
 
 from netzoom.engines.base import Engine
 from netzoom.model import Model
-from netzoom.runs.link_series import interval_count, sample_times_s
+from netzoom.runs.link_series import interval_count, sample_time_s
 from netzoom.support.errors import SettingError, suggestion
 
 _DEFAULT_INTERVALS = 100
@@ -18,6 +17,10 @@ _MAX_ROWS = 10_000_000
 
 def _interval_s(model: Model) -> float:
     return model.scenario.results.interval or model.scenario.duration / _DEFAULT_INTERVALS
+
+
+def _sample_time_s(model: Model, number: int) -> float:
+    return sample_time_s(model.scenario.duration, _interval_s(model), number)
 
 
 def chosen_flows(model: Model) -> NDArray[np.int64]:
@@ -37,30 +40,28 @@ def chosen_flows(model: Model) -> NDArray[np.int64]:
 
 class FlowSeries:
     def __init__(self, engine: Engine) -> None:
-        self._engine, self._rows = engine, chosen_flows(engine.model)
+        self._rows = chosen_flows(engine.model)
         self._parts, self._column = self._rows, np.arange(len(self._rows))
         if parts := engine.model.workload.parts:
             self._parts = np.flatnonzero(np.isin(parts.whole, self._rows))
             order = np.argsort(self._rows)
             self._column = order[np.searchsorted(self._rows[order], parts.whole[self._parts])]
-        self._times_s = iter(sample_times_s(engine.model.scenario.duration, _interval_s(engine.model)))
-        self.next_sample_s = next(self._times_s)
+        self.next_sample_s = _sample_time_s(engine.model, 1)
         self._sampled_s, self._delivered = [0.0], [np.zeros(len(self._rows))]
 
-    def sample(self) -> None:
-        """Call when the engine has reached `next_sample_s`."""
-        self._sampled_s.append(self._engine.now_s)
-        self._delivered.append(self._delivered_bytes())
-        self.next_sample_s = next(self._times_s, math.inf)
+    def sample(self, engine: Engine) -> None:
+        self._sampled_s.append(engine.now_s)
+        self._delivered.append(self._delivered_bytes(engine))
+        self.next_sample_s = _sample_time_s(engine.model, len(self._sampled_s))
 
-    def _delivered_bytes(self) -> NDArray[Any]:
-        return np.bincount(self._column, self._engine.delivered_bytes(self._parts))
+    def _delivered_bytes(self, engine: Engine) -> NDArray[Any]:
+        return np.bincount(self._column, engine.delivered_bytes(self._parts))
 
-    def table(self) -> pl.DataFrame:
+    def table(self, engine: Engine) -> pl.DataFrame:
         """With the interval under way as far as it has got."""
-        engine, times_s, delivered = self._engine, self._sampled_s, self._delivered
+        times_s, delivered = self._sampled_s, self._delivered
         if engine.now_s > times_s[-1]:
-            times_s, delivered = [*times_s, engine.now_s], [*delivered, self._delivered_bytes()]
+            times_s, delivered = [*times_s, engine.now_s], [*delivered, self._delivered_bytes(engine)]
         throughput_bps = 8 * np.diff(delivered, axis=0) / np.diff(times_s)[:, None]
         return pl.DataFrame(
             {

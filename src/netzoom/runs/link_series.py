@@ -23,38 +23,37 @@ def interval_count(duration_s: float, interval_s: float) -> int:
     return count
 
 
-def sample_times_s(duration_s: float, interval_s: float) -> list[float]:
+def sample_time_s(duration_s: float, interval_s: float, number: int) -> float:
+    """When an interval ends, counted from 1. Past the last, never."""
     count = interval_count(duration_s, interval_s)
-    return [round(index * interval_s, 12) for index in range(1, count)] + [duration_s]
+    return round(number * interval_s, 12) if number < count else duration_s if number == count else math.inf
 
 
 class LinkSeries:
     def __init__(self, engine: Engine, interval_s: float) -> None:
-        self._engine = engine
-        self._times_s = iter(sample_times_s(engine.model.scenario.duration, interval_s))
-        self.next_sample_s = next(self._times_s)
+        self._interval_s, self._number = interval_s, 1
+        self.next_sample_s = sample_time_s(engine.model.scenario.duration, interval_s, 1)
         self._sampled_s, self._totals = [0.0], [engine.link_counters()]
         self._batches: list[pl.DataFrame] = []
 
-    def sample(self) -> None:
-        """Call when the engine has reached `next_sample_s`."""
-        topology = self._engine.model.topology
-        self._sampled_s.append(self._engine.now_s)
-        self._totals.append(self._engine.link_counters())
-        self.next_sample_s = next(self._times_s, math.inf)
-        if len(self._totals) * topology.link_count > _BATCH_ROWS:
-            self._batches.append(self._rows(self._sampled_s, self._totals))
+    def sample(self, engine: Engine) -> None:
+        self._sampled_s.append(engine.now_s)
+        self._totals.append(engine.link_counters())
+        self._number += 1
+        self.next_sample_s = sample_time_s(engine.model.scenario.duration, self._interval_s, self._number)
+        if len(self._totals) * engine.model.topology.link_count > _BATCH_ROWS:
+            self._batches.append(_rows(engine, self._sampled_s, self._totals))
             del self._sampled_s[:-1], self._totals[:-1]
 
-    def _rows(self, times_s: list[float], totals: list[LinkCounters]) -> pl.DataFrame:
-        model = self._engine.model
-        return link_series_rows(model.topology, model.link_timeline, times_s, totals)
-
-    def table(self) -> pl.DataFrame | None:
+    def table(self, engine: Engine) -> pl.DataFrame | None:
         """With the interval under way as far as it has got."""
-        engine, times_s, totals, batches = self._engine, self._sampled_s, self._totals, self._batches
+        times_s, totals, batches = self._sampled_s, self._totals, self._batches
         if engine.now_s > times_s[-1]:
             times_s, totals = [*times_s, engine.now_s], [*totals, engine.link_counters()]
         if len(totals) > 1:
-            batches = [*batches, self._rows(times_s, totals)]
+            batches = [*batches, _rows(engine, times_s, totals)]
         return pl.concat(batches) if batches else None
+
+
+def _rows(engine: Engine, times_s: list[float], totals: list[LinkCounters]) -> pl.DataFrame:
+    return link_series_rows(engine.model.topology, engine.model.link_timeline, times_s, totals)

@@ -1,14 +1,18 @@
 """A run as an object: it can be advanced, and asked for its result so far."""
 
+import copy
 import math
 import time
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass
 from typing import Any, Protocol, Self
 
 import polars as pl
 
+from netzoom.compiled.snapshot import Snapshot, take_snapshot
 from netzoom.engines.base import Engine
+from netzoom.engines.difference import difference
 from netzoom.excerpt import Excerpt
 from netzoom.model import Model
 from netzoom.results.classes import class_figures
@@ -63,7 +67,18 @@ class Sampler(Protocol):
 
     next_sample_s: float
 
-    def sample(self) -> None: ...
+    def sample(self, engine: Engine) -> None:
+        """Call when the engine has reached `next_sample_s`."""
+
+
+@dataclass(eq=False)
+class RunState:
+    """A run at one time after zero. Nothing changes it, so many runs can share it."""
+
+    time_s: float
+    engine: Snapshot
+    samplers: list[Any]
+    run_seconds: float
 
 
 class Run:
@@ -79,11 +94,14 @@ class Run:
         engine, wanted = self.engine, self.engine.model.scenario.results
         self._series = LinkSeries(engine, wanted.interval) if wanted.interval else None
         self._flow_series = FlowSeries(engine) if wanted.flows else None
-        self._warm_up = WarmUp(engine, wanted.warmup) if wanted.warmup else None
-        self._samplers: list[Sampler] = [s for s in (self._series, self._flow_series, self._warm_up) if s]
-        self._reached_s, self._step_s = 0.0, _FIRST_STEP_S
+        self._warm_up = WarmUp(wanted.warmup) if wanted.warmup else None
+        self.reached_s, self._step_s = 0.0, _FIRST_STEP_S
         self.is_over = False
         """Whether it has reached the scenario's duration, or its driver has ended it."""
+
+    @property
+    def _samplers(self) -> list[Sampler]:
+        return [sampler for sampler in (self._series, self._flow_series, self._warm_up) if sampler]
 
     @classmethod
     @phase("engine")
@@ -112,21 +130,21 @@ class Run:
         """Simulate up to a time or to the end. Ctrl-C and SIGTERM make it return early."""
         until_s = min(until_s, self._duration_s)
         with stop_requests() as stop, _looking_once_for_ranks():
-            while self._reached_s < until_s and not self.is_over:
+            while self.reached_s < until_s and not self.is_over:
                 if (limit_s := pace(self.engine) if pace else math.inf) is None:
                     return
                 sample_s = min([sampler.next_sample_s for sampler in self._samplers], default=math.inf)
-                wall_s = self._step_to(min(self._reached_s + self._step_s, sample_s, until_s, limit_s))
+                wall_s = self._step_to(min(self.reached_s + self._step_s, sample_s, until_s, limit_s))
                 for sampler in self._samplers:
                     if self.engine.now_s >= sampler.next_sample_s:
                         with muted_notes():  # an engine's doubts are for the end
-                            sampler.sample()
+                            sampler.sample(self.engine)
                 # Ranks must agree on the steps, and on when to stop.
                 wall_times, stops = zip(*from_every_rank((wall_s, stop.is_set())))
                 self._step_s *= min(_MAX_STEP_GROWTH, _STEP_WALL_S / max(*wall_times, 1e-9))
                 self._step_s = min(max(self._step_s, 1e-9), self._duration_s / _MIN_STEPS)
                 if progress:
-                    progress(self._reached_s / self._duration_s)
+                    progress(self.reached_s / self._duration_s)
                 if any(stops):
                     return
 
@@ -136,10 +154,36 @@ class Run:
         has_ended = (self._driver or self.engine).advance(time_s)
         wall_s = time.perf_counter() - began
         self._run_seconds += wall_s
-        self._reached_s, self.is_over = time_s, bool(has_ended) or time_s >= self._duration_s
+        self.reached_s, self.is_over = time_s, bool(has_ended) or time_s >= self._duration_s
         if self.engine.restarts > restarts:
             self._start_over()
         return wall_s
+
+    @property
+    def can_be_copied(self) -> bool:
+        return not self._driver and bool(self.engine.state())
+
+    def state(self) -> RunState:
+        """Of a run that `can_be_copied`."""
+        samplers = copy.deepcopy([self._series, self._flow_series, self._warm_up])
+        return RunState(self.reached_s, take_snapshot(self.engine.state()), samplers, self._run_seconds)
+
+    def restore(self, state: RunState) -> None:
+        self.engine.restore(state.engine, state.time_s)
+        self._go_on_from(state)
+
+    def take_over(self, earlier: Self, state: RunState) -> bool:
+        """As `Engine.take_over`, from a state of `earlier`."""
+        if not (found := difference(earlier.engine.model, self.engine.model, state.time_s)):
+            return False
+        earlier.engine.restore(state.engine, state.time_s)
+        self._go_on_from(state)
+        return self.engine.take_over(earlier.engine, found)
+
+    def _go_on_from(self, state: RunState) -> None:
+        self._series, self._flow_series, self._warm_up = copy.deepcopy(state.samplers)
+        self.reached_s, self._run_seconds = state.time_s, state.run_seconds
+        self.is_over = state.time_s >= self._duration_s
 
     def flows(self) -> Flows:
         """The model's, and then those added so far."""
@@ -163,7 +207,7 @@ class Run:
         found = answers(engine, all_flows, measured, links, losses.spells)
         counted, from_s, warmup = measured, 0.0, {}
         if self._warm_up:
-            from_s, counters, counted = self._warm_up.left_out_of(counters, measured)
+            from_s, counters, counted = self._warm_up.left_out_of(engine, counters, measured)
             links = link_table(topology, model.link_timeline, counters, packet_bytes, now_s, from_s)
             losses, warmup = Losses(model, all_flows, counted, links, now_s), {"warmup": self._warm_up.end_s}
         # Before the table of flows, so that the two do not take their memory at once.
@@ -179,10 +223,10 @@ class Run:
         tables = {"nodes": node_table(topology), **routing_tables, **service_tables, **counted.tables}
         if self._warm_up:
             tables[AFTER_WARMUP] = streams_table(all_flows, counted)
-        if self._series and (link_series := self._series.table()) is not None:
+        if self._series and (link_series := self._series.table(engine)) is not None:
             tables["link_series"] = link_series
         if self._flow_series:
-            tables["flow_series"] = self._flow_series.table()
+            tables["flow_series"] = self._flow_series.table(engine)
         by_class, elapsed_s = {}, now_s - from_s
         if model.scenario.traffic_class:
             names = model.classes.names

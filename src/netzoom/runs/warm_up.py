@@ -30,7 +30,7 @@ def _drops_since(drops: pl.DataFrame, earlier: pl.DataFrame) -> pl.DataFrame:
     return summed.filter(pl.col("packets") > 0).sort("packets", descending=True, maintain_order=True)
 
 
-def _counters_since(counters: LinkCounters, earlier: LinkCounters) -> LinkCounters:
+def counters_since(counters: LinkCounters, earlier: LinkCounters) -> LinkCounters:
     return LinkCounters(
         **{name: v - vars(earlier)[name] for name, v in vars(counters).items() if v is not None}
     )
@@ -39,13 +39,13 @@ def _counters_since(counters: LinkCounters, earlier: LinkCounters) -> LinkCounte
 def _classes_since(classes: ClassCounters, earlier: ClassCounters) -> ClassCounters:
     return replace(
         classes,
-        totals=_counters_since(classes.totals, earlier.totals),
+        totals=counters_since(classes.totals, earlier.totals),
         waited_s=classes.waited_s - earlier.waited_s,
         waited_packets=classes.waited_packets - earlier.waited_packets,
     )
 
 
-class _Totals:
+class Totals:
     """A run's counts at one instant, to take from later ones."""
 
     def __init__(self, engine: Engine) -> None:
@@ -54,7 +54,7 @@ class _Totals:
         self._drops, self._classes = measured.tables.get("drops"), copy.deepcopy(measured.link_classes)
 
     def links_since(self, counters: LinkCounters) -> LinkCounters:
-        return _counters_since(counters, self._counters)
+        return counters_since(counters, self._counters)
 
     def flows_since(self, measured: Measurements, from_s: float) -> Measurements:
         """As if the flows under way had started at `from_s`."""
@@ -78,18 +78,18 @@ class _Totals:
 
 
 class WarmUp:
-    def __init__(self, engine: Engine, end_s: float) -> None:
-        self._engine, self.end_s = engine, end_s
+    def __init__(self, end_s: float) -> None:
+        self.end_s = end_s
         self.next_sample_s = max(end_s - 1 / PS_PER_S, 0.0)
         """What happens at its very end, such as the start of a flow, counts."""
-        self._totals: _Totals | None = None
+        self._totals: Totals | None = None
 
-    def sample(self) -> None:
-        self._totals, self.next_sample_s = _Totals(self._engine), np.inf
+    def sample(self, engine: Engine) -> None:
+        self._totals, self.next_sample_s = Totals(engine), np.inf
 
     def left_out_of(
-        self, counters: LinkCounters, measured: Measurements
+        self, engine: Engine, counters: LinkCounters, measured: Measurements
     ) -> tuple[float, LinkCounters, Measurements]:
         """The time from which figures count, and the totals since then. While it lasts, there are none."""
-        totals, from_s = self._totals or _Totals(self._engine), min(self.end_s, self._engine.now_s)
+        totals, from_s = self._totals or Totals(engine), min(self.end_s, engine.now_s)
         return from_s, totals.links_since(counters), totals.flows_since(measured, from_s)

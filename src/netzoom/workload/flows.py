@@ -119,6 +119,15 @@ class Flows:
         after = after[(after >= 0).all(axis=1)]
         return Flows(ids=self.ids.gather(rows), after=after, profiles=self.profiles, **columns)
 
+    def begins_with(self, others: "Flows") -> bool:
+        """Whether its first rows are `others`, and the rest wait for none and have no rate profile."""
+        pairs = [(getattr(self, name)[: len(others)], getattr(others, name)) for name in _COLUMNS]
+        pairs += [
+            (self.after, others.after),
+            *zip(vars(self.profiles).values(), vars(others.profiles).values()),
+        ]
+        return all(np.array_equal(own, other) for own, other in pairs)
+
     def full_packet_bytes(self, mss: int) -> NDArray[np.int32]:
         """Of each flow's full packets: TCP's payload, or a stream's size on the wire."""
         segment_bytes = np.where(self.rate_bps > 0, np.minimum(self.packet_bytes, mss), mss)

@@ -1,5 +1,6 @@
 """`netzoom run`."""
 
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -15,6 +16,8 @@ from netzoom.support.mpi import own_rank
 if TYPE_CHECKING:
     from netzoom.results.result import Result
     from netzoom.scenario.schema import Scenario
+
+_CHECKPOINT_EVERY = "10min"
 
 
 def command(
@@ -36,14 +39,33 @@ def command(
         float | None,
         typer.Option(metavar="HOPS", help="Check, and spend at most this many packet hops on it."),
     ] = None,
+    checkpoint: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Save the state here now and then, and on Ctrl-C.")
+    ] = None,
+    checkpoint_every: Annotated[
+        str | None,
+        typer.Option(metavar="TIME", help=f"Wall time between them; {_CHECKPOINT_EVERY} if not given."),
+    ] = None,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Go on from the checkpoint, if there is one.")
+    ] = False,
 ) -> None:
     """Simulate a scenario."""
+    from netzoom.files.units import PERIOD
     from netzoom.scenario.load import load_scenario, parse_overrides
 
     if check_budget is not None and not check_budget >= 1:
         raise InputError(
             f"--check-budget: {check_budget:g} is too few; give a number of packet hops, as in 1e7"
         )
+    if not checkpoint and (resume or checkpoint_every):
+        raise InputError(
+            f"--{'resume' if resume else 'checkpoint-every'}: needs a file; add --checkpoint FILE"
+        )
+    try:
+        every_s = PERIOD.parse(checkpoint_every or _CHECKPOINT_EVERY)
+    except ValueError as error:
+        raise InputError(f"--checkpoint-every: {error}") from None
     overrides = parse_overrides(assignments or [])
     if partition:
         overrides["parallel.partition"] = partition
@@ -57,7 +79,14 @@ def command(
         check_destination(out, table_format, expected_files(checked, engine, table_format))
     with keeping_work():
         with progress_bar("Simulating") as progress:
-            result = run(checked, engine, workers, progress=progress)
+            if checkpoint:
+                from netzoom.steering.checkpoints import run_with_checkpoints
+
+                result = run_with_checkpoints(
+                    checked, engine, workers, checkpoint, every_s=every_s, resumes=resume, progress=progress
+                )
+            else:
+                result = run(checked, engine, workers, progress=progress)
         try:
             if check or check_budget:
                 _add_check(checked, result, check_budget)

@@ -61,6 +61,9 @@ class FlowEngine(Engine):
         self._run = machine_code(event_loop, state, 0.0, False, 0)
         self._grow_pools()
 
+    def state(self) -> dict[str, Bundle]:
+        return {"loop": self._state}
+
     @abstractmethod
     def _grow_pools(self) -> None: ...
 

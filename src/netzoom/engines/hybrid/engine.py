@@ -10,6 +10,7 @@ class HybridEngine(PacketEngine):
     honours = PacketEngine.honours | {"hybrid"}
     takes_excerpts = False
     delivered_bytes = Engine.delivered_bytes  # some flows are load
+    state = Engine.state  # Python gives analytical links their feedback
 
     @classmethod
     def assemble(cls, model: Model) -> Assembly:

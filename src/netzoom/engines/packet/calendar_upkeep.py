@@ -1,9 +1,11 @@
 """The calendar's Python side: making room, and fitting the width of its buckets to the traffic."""
 
+from typing import cast
+
 import numpy as np
 from numpy.typing import NDArray
 
-from netzoom.compiled import zeros
+from netzoom.compiled import Records, zeros
 from netzoom.compiled.pool import Pool
 from netzoom.engines.packet.calendar import BUCKETS, CHUNK, MAX_BIN_BITS, SPARE, Calendar
 from netzoom.engines.packet.events import Event, EventHeap
@@ -15,6 +17,7 @@ _WIDTH_BITS_RANGE = (MAX_BIN_BITS, 46)
 _BATCH_RANGE = (96, 384)
 _MIN_REVIEW_EVENTS = 20_000
 _PREFETCH_MARGIN = 16
+_WHOLE_EVENT = np.dtype((np.void, Event.dtype.itemsize))  # copied as bytes, far quicker than by field
 
 
 def new_calendar(event_gap_ps: float = 0) -> Calendar:
@@ -87,21 +90,41 @@ def _bucketed_places(calendar: Calendar) -> NDArray[np.int64]:
     return np.flatnonzero(np.arange(CHUNK) < filled[:, None])
 
 
-def _rebucket(calendar: Calendar, width_bits: int) -> None:
-    """Move every bucketed event to `far`; the events they cause then fill buckets of the new width."""
-    far, pool = calendar.far, calendar.free_chunks
-    whole = np.dtype((np.void, Event.dtype.itemsize))  # copied as bytes, which is far quicker than by field
-    moved = calendar.chunks.view(whole)[_bucketed_places(calendar)]
-    merged = np.concatenate([far.entries.view(whole)[1 : far.size + 1], moved])
-    fields = merged.view(Event.dtype)
-    far.size = len(merged)
-    far.reserve("entries", far.size + 1)
-    # A sorted array is a heap.
-    far.entries.view(whole)[1 : far.size + 1] = merged[np.lexsort((fields["key"], fields["time_ps"]))]
+def _take_bucketed(calendar: Calendar) -> Records[Event]:
+    pool, taken = calendar.free_chunks, calendar.chunks.view(_WHOLE_EVENT)[_bucketed_places(calendar)]
     pool.count = len(pool.free) - 1
     pool.free[: pool.count] = np.arange(pool.count, 0, -1)
     calendar.tails[:] = calendar.occupied[:] = 0
     calendar.first_bucket = NEVER
+    return cast(Records[Event], taken.view(Event.dtype))
+
+
+def take_events(calendar: Calendar) -> Records[Event]:
+    """Empty the calendar, and return its events in no order."""
+    batch, heaps = calendar.batch[calendar.position :], (calendar.soon, calendar.far)
+    parts = [
+        batch[: (batch["time_ps"] == NEVER).argmax()],
+        *(heap.entries[1 : heap.size + 1] for heap in heaps),
+    ]
+    taken = np.concatenate([_take_bucketed(calendar), *parts])
+    batch["time_ps"][0], calendar.soon.size, calendar.far.size = NEVER, 0, 0
+    return cast(Records[Event], taken)
+
+
+def put_events(calendar: Calendar, events: Records[Event]) -> None:
+    """Add many at once, to `far`."""
+    far = calendar.far
+    merged = np.concatenate([far.entries.view(_WHOLE_EVENT)[1 : far.size + 1], events.view(_WHOLE_EVENT)])
+    fields = merged.view(Event.dtype)
+    far.size = len(merged)
+    far.reserve("entries", far.size + 1)
+    # A sorted array is a heap.
+    far.entries.view(_WHOLE_EVENT)[1 : far.size + 1] = merged[np.lexsort((fields["key"], fields["time_ps"]))]
+
+
+def _rebucket(calendar: Calendar, width_bits: int) -> None:
+    """Move every bucketed event to `far`; the events they cause then fill buckets of the new width."""
+    put_events(calendar, _take_bucketed(calendar))
     last_sorted_ps = ((calendar.sorted_bucket + 1) << calendar.width_bits) - 1
     calendar.sorted_bucket = last_sorted_ps >> width_bits
     calendar.width_bits = width_bits

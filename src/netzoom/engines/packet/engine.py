@@ -1,14 +1,20 @@
 """The packet engine as a run sees it. A sequential run is a parallel one with a single partition."""
 
 from contextlib import closing
-from typing import TYPE_CHECKING, Any
+from functools import cached_property
+from itertools import zip_longest
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
+from netzoom.compiled import Bundle
+from netzoom.compiled.snapshot import Snapshot, take_snapshot
 from netzoom.engines.base import Engine
+from netzoom.engines.difference import Difference
 from netzoom.engines.packet import tally
 from netzoom.engines.packet.assembly import Assembly, plug_in_classes
+from netzoom.engines.packet.handover import longest_promise_s, reschedule, translate
 from netzoom.engines.packet.share import summed_by_link
 from netzoom.engines.packet.sources import add_flow
 from netzoom.model import Model
@@ -136,6 +142,38 @@ class PacketEngine(Engine):
         for plug_in in self.plug_ins:
             plug_in.amend_measurements(measured, self.now_ps)
         return measured
+
+    def state(self) -> dict[str, Bundle]:
+        if rank_count() > 1:
+            return {}
+        # Named so that a plug-in which a later model adds changes no other name.
+        width, bundles = 1 + len(self.plug_ins), enumerate(self.assembly.state)
+        own = {f"part{index // width}.{index % width}": bundle for index, bundle in bundles}
+        return own | (self._workers.state() if self._workers else {})
+
+    def restore(self, snapshot: Snapshot, now_s: float) -> None:
+        super().restore(snapshot, now_s)
+        self.now_ps = to_ps(now_s)
+        if self._workers:
+            self._workers.follow_division()
+
+    @cached_property
+    def foresight_s(self) -> float:
+        return longest_promise_s(self.model)
+
+    def take_over(self, earlier: Self, difference: Difference) -> bool:
+        kinds, earlier_kinds = ([*map(type, engine.plug_ins)] for engine in (self, earlier))
+        network = self.assembly.network
+        handover = translate(earlier.partitions, earlier.model, network, difference, earlier.now_ps)
+        if not handover or kinds[: len(earlier_kinds)] != earlier_kinds:
+            return False
+        self.restore(take_snapshot(earlier.state()), earlier.now_s)
+        if not all(
+            own.take_over(other, handover) for own, other in zip_longest(self.plug_ins, earlier.plug_ins)
+        ):
+            return False
+        reschedule(self.partitions, handover)
+        return True
 
     def close(self) -> None:
         if self._workers:

@@ -9,8 +9,8 @@ from netzoom.compiled import zeros
 from netzoom.compiled.pool import Pool
 from netzoom.engines.packet import events
 from netzoom.engines.packet.accounts import new_wait_log
-from netzoom.engines.packet.calendar import SPARE, schedule, set_timer
-from netzoom.engines.packet.calendar_upkeep import new_calendar, tend_calendar
+from netzoom.engines.packet.calendar import SPARE, schedule
+from netzoom.engines.packet.calendar_upkeep import new_calendar, put_events, tend_calendar
 from netzoom.engines.packet.links import RING_GROWTH, SPARE_RING_PLACES
 from netzoom.engines.packet.loop import run_until
 from netzoom.engines.packet.network import Network
@@ -75,9 +75,29 @@ class Partition:
         sim.rings[NO_RING], sim.rings[IDLE_RING] = NEVER, 0
         for outbox in (even, odd):
             outbox.reserve("mail", 2 * SPARE)
-        if len(listed):
-            first = int(sim.listed[0])
-            set_timer(sim.calendar, int(flows["start_ps"][first]), 2 * first, events.START_LISTED)
+        self.list_start_after(-1)
+
+    def list_start_after(self, now_ps: int) -> None:
+        """Put the next of the listed flows in the calendar."""
+        sim = self.sim
+        start_ps = sim.flows["start_ps"][sim.listed]
+        if (position := start_ps.searchsorted(now_ps, "right")) < len(start_ps):
+            start, key = (
+                zeros(1, events.Event),
+                events.timer_key(2 * int(sim.listed[position]), events.START_LISTED),
+            )
+            start[0] = start_ps[position], key, events.START_LISTED, position, 0, 0
+            put_events(sim.calendar, start)
+
+    def take_header(self, other: "Partition", place: int) -> int:
+        """Move a packet's header here from another partition, or from this one, and return its new place."""
+        given, taken = other.sim.free_headers, self.sim.free_headers
+        given.free[given.count] = place
+        given.count += 1
+        self.sim.reserve("headers", taken.top_up(2 * SPARE))
+        taken.count -= 1
+        self.sim.headers[taken.free[taken.count]] = other.sim.headers[place]
+        return taken.free[taken.count]
 
     def make_room(self) -> None:
         """Grow whatever the kernels have nearly filled."""

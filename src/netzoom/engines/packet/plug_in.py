@@ -6,7 +6,7 @@ only those it uses, in compilation and in speed.
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +17,7 @@ from netzoom.support.picoseconds import NEVER
 
 if TYPE_CHECKING:
     from netzoom.compiled import Bundle
+    from netzoom.engines.packet.handover import Handover
     from netzoom.engines.packet.network import Network
     from netzoom.engines.packet.partition import Partition
     from netzoom.model import Model
@@ -76,6 +77,13 @@ class PlugIn(ABC):
     def look_ahead(self, now_ps: int) -> int:
         """Called on every rank while no partition runs. Return a later time by which to call again."""
         return NEVER
+
+    def take_over(self, earlier: Self | None, handover: "Handover") -> bool:
+        """Its bundles now hold the state of `earlier`, if there was one. Fit that to the changed model.
+
+        Return False if the run would have gone otherwise.
+        """
+        return earlier is not None
 
     def amend_counters(self, counters: "LinkCounters", now_ps: int) -> None:  # noqa: B027
         """Add what this process knows; the ranks' counters are then summed."""

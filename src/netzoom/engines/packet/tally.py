@@ -31,22 +31,26 @@ def _add_up(
         link, dropped = sim.links[number], 0
         for cause in range(CAUSES):
             dropped += sim.link_drops[number * CAUSES + cause]
-        unsent_bytes = max(link.busy_until_ps - now_ps, 0) / link.ps_per_byte
-        totals[_SENT, number] = max(link.wire_bytes - unsent_bytes, 0.0)
         totals[_OFFERED, number] = link.packets + dropped - sim.link_details[number].lost_in_flight
         totals[_DROPPED, number] = dropped
-        # A link counts a packet's whole wait when it arrives, though a part is yet to pass.
-        if unsent_bytes > 0 and link.ring != state.NO_RING and own_nodes[sim.link_heads[number ^ 1]]:
-            ahead_ps = 0.0
-            for place in range(link.ring, link.ring + link.ring_mask + 1):
-                ahead_ps += max(sim.rings[place] - now_ps, 0)
-            totals[_WAITED, number] -= ahead_ps
+        if link.busy_until_ps <= now_ps or not own_nodes[sim.link_heads[number ^ 1]]:
+            continue
+        # A link counts a packet's bytes and its whole wait when it arrives, though a part is yet to pass.
+        end_ps, sent_bytes, ahead_ps = link.busy_until_ps, float(link.wire_bytes), 0.0
+        for back in range(0 if link.ring == state.NO_RING else link.ring_mask + 1):
+            start_ps = sim.rings[link.ring + ((link.packets - 1 - back) & link.ring_mask)]
+            if start_ps <= now_ps:
+                break
+            sent_bytes -= np.rint((end_ps - start_ps) / link.ps_per_byte)
+            end_ps, ahead_ps = start_ps, ahead_ps + (start_ps - now_ps)
+        totals[_SENT, number] = max(sent_bytes - (end_ps - now_ps) / link.ps_per_byte, 0.0)
+        totals[_WAITED, number] -= ahead_ps
 
 
 def count_links(network: Network, partitions: Sequence[Partition], now_ps: int) -> LinkCounters:
     """Compiled, as a time series calls it for every interval."""
     totals = np.empty((4, len(network.links)))
-    totals[_WAITED] = network.links["waited_ps"]
+    totals[_SENT], totals[_WAITED] = network.links["wire_bytes"], network.links["waited_ps"]
     for partition in partitions:
         _add_up(partition.sim, partition.own_nodes, now_ps, totals)
     return LinkCounters(totals[_SENT], totals[_OFFERED], totals[_DROPPED], totals[_WAITED] / PS_PER_S)

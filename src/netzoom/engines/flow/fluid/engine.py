@@ -1,7 +1,8 @@
 """The fluid engine as a run sees it."""
 
 import math
-from typing import Any
+from bisect import bisect_left
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +11,9 @@ from netzoom.compiled import zeros
 from netzoom.compiled.agenda import Agenda
 from netzoom.compiled.hooks import compile_for
 from netzoom.compiled.pool import Pool
+from netzoom.compiled.snapshot import Snapshot, take_snapshot
 from netzoom.compiled.worklist import Worklist
+from netzoom.engines.difference import AN_INSTANT_S, Difference
 from netzoom.engines.features import FEATURES
 from netzoom.engines.flow.base import PACKET_FEATURES, SHARED_FEATURES, FlowEngine, grow_pool
 from netzoom.engines.flow.fluid import sharing, state
@@ -107,6 +110,24 @@ class FluidEngine(FlowEngine):
             change_link(self.fluid, self._steps_taken)
             self._steps_taken += 1
         FlowEngine.advance(self, until_s, stop_at_finish)
+
+    def restore(self, snapshot: Snapshot, now_s: float) -> None:
+        super().restore(snapshot, now_s)
+        self._steps_taken = bisect_left(self._steps_s, now_s)
+
+    @property
+    def foresight_s(self) -> float:
+        return AN_INSTANT_S
+
+    def take_over(self, earlier: Self, difference: Difference) -> bool:
+        from netzoom.engines.flow.fluid.handover import renew_paths, translate
+
+        if len(self.streams.streams) and not len(earlier.streams.streams):
+            return False  # what was sampled so far lacks the figures that only streams have
+        translate(earlier.fluid, self.fluid, difference)
+        self.restore(take_snapshot(earlier.state()), earlier.now_s)
+        self._grow_pools()
+        return renew_paths(self.fluid, float(self.now_s))
 
     def _set_up_tcp(self) -> None:
         fluid, model, tcp = self.fluid, self.model, self.model.scenario.tcp

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from netzoom.compiled import Bundle, Column
 from netzoom.compiled.hooks import compile_for, hook_address
 from netzoom.engines.packet.assembly import Assembly
 from netzoom.engines.packet.loop import run_until
@@ -31,11 +32,16 @@ def _mark_cut(model: Model, network: Network, part_of_node: NDArray[np.int32]) -
     topology = model.topology
     far_part = part_of_node[topology.dst]
     is_cut = part_of_node[topology.src] != far_part
+    network.links["flags"] &= ~CROSSES_CUT
     network.links["flags"][: topology.link_count][is_cut] |= CROSSES_CUT
     network.link_details["far_part"][: topology.link_count] = far_part
     is_cut &= model.routes.used_links(topology.link_count)
     least_ps = int(network.links["delay_ps"][: topology.link_count][is_cut].min(initial=NEVER - 1))
     return min(from_every_rank(least_ps)) + 1  # sending takes at least a picosecond
+
+
+class _Division(Bundle):
+    part_of_node = Column(np.int32)
 
 
 class Workers:
@@ -54,6 +60,7 @@ class Workers:
         self._method, part_of_node = from_first_rank(plan and (plan.method, plan.part_of_node))
         assembly = assembly or Assembly(Share.of_nodes(model, part_of_node // threads == own_rank()))
         self.assembly, model, network = assembly, assembly.model, assembly.network
+        self._division = _Division(part_of_node=part_of_node.copy())
         self._sync = sync = WindowSync(
             barrier=Barrier.among(threads, has_own_cores=threads <= usable_cores()),
             lookahead_ps=_mark_cut(model, network, part_of_node),
@@ -102,6 +109,19 @@ class Workers:
         except BaseException:
             self._sync.barrier.abandon()
             raise
+
+    def state(self) -> dict[str, Bundle]:
+        return {"division": self._division} | {f"worker{w.thread}": w for w in self._worker_states}
+
+    def follow_division(self) -> None:
+        """After a restore. The state may be of another partition, as a measured cost helps to choose one."""
+        part_of_node, network = self._division.part_of_node, self.assembly.network
+        self._sync.lookahead_ps = _mark_cut(self.assembly.model, network, part_of_node)
+        listed = np.concatenate([partition.sim.listed for partition in self.partitions])
+        listed = listed[np.lexsort((listed, network.flows["start_ps"][listed]))]
+        for part, partition in enumerate(self.partitions):
+            partition.own_nodes = part_of_node == part
+            partition.sim.listed = listed[partition.own_nodes[network.ends["node"][2 * listed]]]
 
     def report(self) -> dict[str, Any]:
         """How the run was divided, and how well that went."""

@@ -1,14 +1,18 @@
 """RED, CoDel, FQ-CoDel, ECN, classes and unsteady wires. Such links hold packets, at a second event a hop."""
 
+from typing import Self
+
 import numpy as np
 
 from netzoom.compiled import zeros
 from netzoom.compiled.pool import Pool
 from netzoom.engines.features import CLASS_FEATURES, UNSTEADY_FEATURES
 from netzoom.engines.packet.calendar import SPARE
+from netzoom.engines.packet.handover import Handover
 from netzoom.engines.packet.network import Network
 from netzoom.engines.packet.partition import Partition
 from netzoom.engines.packet.plug_in import PlugIn
+from netzoom.engines.packet.plug_ins.aqm.handover import had_the_same_past, hold_queued_packets, merged_wires
 from netzoom.engines.packet.plug_ins.aqm.holders import Holders
 from netzoom.engines.packet.plug_ins.aqm.hook import handle
 from netzoom.engines.packet.plug_ins.aqm.queues import Queues
@@ -45,6 +49,8 @@ class ManagedQueues(PlugIn):
         network.links["flags"][np.flatnonzero(_holds_packets(self.model))] |= self.flag
         self._wires = build_wires(self.model, network)
         self._network, self._holders = network, Holders(self.model)
+        self._blank_wires = self._wires.wires.copy()
+        self._attached: list[tuple[Partition, Queues]] = []
 
     def attach(self, partition: Partition) -> Queues:
         scenario, holders = self.model.scenario, self._holders
@@ -73,7 +79,20 @@ class ManagedQueues(PlugIn):
 
         make_room()
         partition.room_makers.append(make_room)
+        self._attached.append((partition, queues))
         return queues
+
+    def take_over(self, earlier: Self | None, handover: Handover) -> bool:
+        model, wires = self.model, self._wires
+        if not had_the_same_past(model, self._attached[0][0].sim, handover):
+            return False
+        if earlier:
+            wires.wires = merged_wires(model, wires, self._blank_wires, earlier._wires, handover)
+        for _, queues in self._attached:
+            queues.waiting["event"]["hop"] = handover.new_hop[queues.waiting["event"]["hop"]]
+        links = np.flatnonzero(_holds_packets(model) & ~_holds_packets(handover.earlier_model))
+        hold_queued_packets(links, self._attached, model, handover)
+        return True
 
     def amend_counters(self, counters: LinkCounters, now_ps: int) -> None:
         count, (packets, waited_s) = self.model.topology.link_count, self._holders.waiting_by_link(now_ps)

@@ -1,0 +1,1 @@
+"""`Simulation`: a run that a program steps, changes, forks and saves."""
