@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 
 from netzoom.routing import pairs, shortest
 from netzoom.routing.paths import BLACK_HOLE
-from netzoom.topology.graph import Topology
+from netzoom.support.phases import watching_phases
+from netzoom.topology.graph import Topology, numbered
 from tests.routing.networks import all_pairs, follow, links_at, network, router_for, way
 
 
@@ -61,6 +62,34 @@ def test_lone_pairs_on_a_large_grid_full_of_ties():
         expected = [links_at(trees, route) for route in trees.find(src, dst, np.arange(200))]
     assert list(map(len, expected)) == list(abs(src // side - dst // side) + abs(src % side - dst % side))
     assert [links_at(meeting, meeting.find_one(s, d, 0)) for s, d in zip(src, dst, strict=True)] == expected
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_meetings_agree_with_trees_past_hubs_ties_and_failures_and_when_they_outgrow_their_room(seed):
+    random, count = np.random.default_rng(seed), 300
+    a = random.integers(count, size=random.integers(300, 900))
+    b = (a + random.integers(1, 4, len(a))) % count if seed % 4 == 0 else random.zipf(1.3, len(a)) % count
+    # All alike, a few values with zero among them, or spread over nine powers of ten.
+    shape = (len(a), 1 + seed // 12)
+    cost = (np.ones(shape), random.integers(0, 4, shape), 10 ** random.uniform(-4, 5, shape))[seed % 3]
+    topology = Topology.from_duplex(numbered("n", count), a, b, cost=cost).without_self_loops()
+    trees = router_for(topology, metric="cost").shortest()
+    with mock.patch.multiple(shortest, _SMALL_AREA=0, _FIRST_VISITS=16):
+        meetings = router_for(topology, metric="cost").shortest()
+        failed = random.choice(topology.link_count, 40)
+        for view in (frozenset(), frozenset(np.append(failed, failed ^ 1).tolist()), frozenset()):
+            for src, dst in random.integers(count, size=(60, 2)).tolist():
+                assert meetings.path(src, dst, 0, view) == trees.path(src, dst, 0, view)
+
+
+def test_routing_many_pairs_reports_its_progress():
+    router, shares = router_for("a - b, b - c, c - d, d - a"), []
+    with (
+        mock.patch.object(shortest, "_VISITS_PER_TASK", 1),
+        watching_phases(lambda *news: shares.append(news)),
+    ):
+        router.find(np.array([0, 2], np.int32), np.array([1, 3], np.int32), np.arange(2))
+    assert [news for news in shares if news[1]] == [("routing", 0.5), ("routing", 1)]
 
 
 def test_metrics_choose_differently():

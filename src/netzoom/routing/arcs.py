@@ -3,13 +3,14 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from netzoom.compiled import zeros
 from netzoom.routing.search import NONE, Adjacency, Arc
+from netzoom.support.arrays import grouping_order
 from netzoom.topology.graph import Topology
 
 STEP = 256
@@ -67,31 +68,32 @@ class ArcGraph:
         self.gateway = np.arange(self.node_count, dtype=np.int32)
         self.gateway[src[uplinks]] = dst[uplinks]
 
-        core = np.flatnonzero(inner & (self.uplink[src] == NONE) & (self.uplink[dst] == NONE))
-        self.is_symmetric = bool((weight[core] == weight[core ^ 1]).all())
-        link = np.concatenate([core, exits.link]).astype(np.int32)
-        head = np.concatenate([dst[core], nodes + exits.sink]).astype(np.int32)
-        weights = np.concatenate([weight[core], exits.weight])
-        order = np.argsort(weights, kind="stable")
-        self._link, self._head, self._weight = link[order], head[order], weights[order]
-        self._tail = src[self._link]
-        self.arc_count = len(link)
-        sizes = np.unique(topology.asn[self.uplink[:nodes] == NONE], return_counts=True)[1]
+        is_folded = self.uplink != NONE
+        is_core = inner[::2] & ~is_folded[src[::2]] & ~is_folded[dst[::2]]
+        self.is_symmetric = not (is_core & (weight[::2] != weight[1::2])).any()
+        sizes = np.unique(topology.asn[~is_folded[:nodes]], return_counts=True)[1]
         self.largest_area = int(sizes.max(initial=1))
         """The most routers in one AS, leaves aside."""
 
-    @cached_property
-    def outward(self) -> Adjacency:
-        return self._adjacency(self._tail, self._head)
+        core = np.flatnonzero(is_core.repeat(2))
+        link = np.concatenate([core, exits.link], dtype=np.int32)
+        tail, head = src[link], np.concatenate([dst[core], nodes + exits.sink], dtype=np.int32)
+        weight = np.concatenate([weight[core], exits.weight])
+        self.inward = inward = self._adjacency(head, tail, link, weight)
+        if self.is_symmetric and not len(exits.link):
+            self.outward = Adjacency(first=inward.first, arcs=inward.arcs, links=inward.links, mirror=1)
+        else:
+            self.outward = self._adjacency(tail, head, link, weight)
 
-    @cached_property
-    def inward(self) -> Adjacency:
-        return self._adjacency(self._head, self._tail)
-
-    def _adjacency(self, near: NDArray[np.int32], far: NDArray[np.int32]) -> Adjacency:
-        # Sorting values is several times quicker than a stable argsort.
-        order = np.sort((near.astype(np.int64) << 32) | np.arange(len(near))) & 0xFFFFFFFF
-        arcs = np.empty(len(order), Arc.dtype)
-        arcs["weight"], arcs["node"], arcs["link"] = self._weight[order], far[order], self._link[order]
-        first = np.concatenate([[0], np.cumsum(np.bincount(near, minlength=self.node_count))])
-        return Adjacency(first=first, arcs=arcs)
+    def _adjacency(
+        self,
+        near: NDArray[np.int32],
+        far: NDArray[np.int32],
+        link: NDArray[np.int32],
+        weight: NDArray[np.int64],
+    ) -> Adjacency:
+        order, arcs = grouping_order(near), zeros(len(link), Arc)
+        arcs["weight"], arcs["node"] = weight[order], far[order]
+        first = zeros(self.node_count + 1, np.int32)
+        np.cumsum(np.bincount(near, minlength=self.node_count), out=first[1:])
+        return Adjacency(first=first, arcs=arcs, links=link[order])

@@ -12,18 +12,24 @@ from numpy.typing import NDArray
 from netzoom.compiled import zeros
 from netzoom.compiled.heap import FAR, Entry, Heap
 from netzoom.routing.arcs import ArcGraph
+from netzoom.routing.meeting import answer_by_meeting, prepare
 from netzoom.routing.paths import ARRIVED, Paths
 from netzoom.routing.search import (
+    BACKWARD,
+    FORWARD,
     NONE,
-    Adjacency,
     Label,
+    Lead,
+    Meeting,
     Query,
     Search,
     Side,
-    answer_by_meeting,
-    answer_by_trees,
+    Tree,
+    Visit,
 )
+from netzoom.routing.trees import answer_by_trees
 from netzoom.support.cores import usable_cores
+from netzoom.support.phases import report_share
 
 Method = Callable[[Search], None]
 View = frozenset[int]
@@ -36,6 +42,7 @@ _SMALL_AREA = 2000
 """Up to this many routers a tree is so cheap that the second method is not worth compiling."""
 _VISITS_PER_TASK = 400_000
 _TRIAL_PAIRS = 16
+_FIRST_VISITS = 1 << 12
 
 
 class ShortestPaths:
@@ -45,6 +52,10 @@ class ShortestPaths:
         self._ecmp_key = ecmp_key
         self._may_meet = graph.largest_area > _SMALL_AREA and not ecmp_key
         self._view = ALL_UP
+        if self._may_meet:
+            prepare(graph.inward)
+            if not graph.outward.mirror:
+                prepare(graph.outward)
 
     def paths(self, src: NDArray[Any], dst: NDArray[Any], bucket: NDArray[Any]) -> Paths:
         """With every link up."""
@@ -62,9 +73,11 @@ class ShortestPaths:
         if len(tasks) == 1:
             self._look_through(ALL_UP)
             return Paths.split(_answer(self._search, tasks[0][0], queries).copy(), order)
-        self._search  # noqa: B018 - builds the adjacency before the threads need it
+        answers = []
         with ThreadPoolExecutor(usable_cores()) as pool:
-            answers = list(pool.map(work, tasks))
+            for answer in pool.map(work, tasks):
+                answers.append(answer)
+                report_share(len(answers) / len(tasks))
         return Paths.split(np.concatenate(answers), order[np.concatenate([rows for _, rows in tasks])])
 
     def path(self, src: int, dst: int, bucket: int, view: View = ALL_UP) -> list[int]:
@@ -83,12 +96,18 @@ class ShortestPaths:
         query = np.zeros(1, Query.dtype)
         query[0] = (gateway[dst], self.graph.node_count, NONE, NONE, 0, False)
         _answer(self._search, answer_by_trees, query)  # no arc leads to that tip, so the whole tree grows
-        tree, outward = self._search.backward, self.graph.outward
+        tree, outward = self._search.tree, self.graph.outward
         distance = np.where(tree.labels["stamp"] == tree.stamp, tree.labels["distance"], FAR)
-        arcs, first = outward.arcs, outward.first.data
-        is_next = distance[arcs["node"]] + arcs["weight"] == distance[:-1].repeat(np.diff(outward.first))
-        is_next &= ~self._search.down[arcs["link"]] & (distance[arcs["node"]] < FAR)
-        next_link = np.where(is_next, arcs["link"], NONE).data
+        tail = np.arange(self.graph.node_count).repeat(np.diff(outward.first))
+        head, weight, link = (
+            outward.arcs["node"],
+            outward.arcs["weight"],
+            outward.links ^ outward.mirror,
+        )
+        is_next = (distance[head] + weight == distance[tail]) & (distance[head] < FAR)
+        rows = np.flatnonzero(is_next & ~self._search.down[link])
+        next_link = link[rows[np.lexsort((weight[rows], tail[rows]))]].data
+        first = np.searchsorted(rows, outward.first).data
 
         def of(node: int) -> tuple[int, ...]:
             if uplink[dst] in view or uplink[node] in view or distance[gateway[node]] == FAR:
@@ -97,7 +116,7 @@ class ShortestPaths:
                 return (uplink[node],)
             if node == gateway[dst]:
                 return (uplink[dst] ^ 1,)
-            return tuple(link for link in next_link[first[node] : first[node + 1]] if link != NONE)
+            return tuple(next_link[first[node] : first[node + 1]])
 
         return of
 
@@ -114,23 +133,22 @@ class ShortestPaths:
             search = self._search
             search.down[list(self._view)] = False
             search.down[list(view)] = True
-            search.backward.origin, self._view = NONE, view
+            search.has_links_down, self._view = bool(view), view
+            search.tree.origin = search.meeting.forward.origin = NONE
 
     def _new_search(self) -> Search:
         graph = self.graph
-
-        def side(adjacency: Adjacency) -> Side:
-            return Side(
-                graph=adjacency,
-                heap=Heap(entries=zeros(graph.arc_count + 3, Entry)),
-                labels=zeros(graph.node_count + 1, Label),
-                reached=zeros(graph.node_count, np.uint8),
-                origin=NONE,
-            )
-
+        meeting = Meeting(
+            forward=Side(graph=graph.outward, name=FORWARD), backward=Side(graph=graph.inward, name=BACKWARD)
+        )
+        if self._may_meet:
+            _make_room(meeting, _FIRST_VISITS)
+        heap = Heap(entries=zeros(len(graph.inward.arcs) + 3, Entry))
         return Search(
-            backward=side(graph.inward),
-            forward=side(graph.outward),
+            inward=graph.inward,
+            outward=graph.outward,
+            tree=Tree(heap=heap, labels=zeros(graph.node_count + 1, Label)),
+            meeting=meeting,
             down=zeros(graph.link_count, np.bool_),
             ecmp=self._ecmp_key,
             hops=zeros(graph.largest_area + 64, np.int32),
@@ -165,7 +183,8 @@ class ShortestPaths:
         if self._may_meet and len(queries):
             new_pair = new_root | (np.diff(queries["tip"], prepend=NONE) != 0)
             group, pair_visits = np.cumsum(new_root) - 1, self._meeting_visits(queries)
-            meets = (np.bincount(group, new_pair) * pair_visits < tree_visits)[group]
+            # A tree for k pairs grows to k / (k + 1) of the area.
+            meets = ((np.bincount(group, new_pair) + 1) * pair_visits < tree_visits)[group]
             visits = np.where(meets, new_pair * pair_visits, visits)
         tasks: list[tuple[Method, NDArray[np.int64]]] = []
         for method, chosen in ((answer_by_meeting, meets), (answer_by_trees, ~meets)):
@@ -178,19 +197,29 @@ class ShortestPaths:
         """What one meeting costs on this graph, by trial."""
         search, sample = self._search, queries[:: -(-len(queries) // _TRIAL_PAIRS)]
         self._look_through(ALL_UP)
-        search.forward.work = search.backward.work = 0
+        search.meeting.work = 0
         _answer(search, answer_by_meeting, sample)
-        return 1 + (search.forward.work + search.backward.work) // len(sample)
+        return 1 + int(search.meeting.work / len(sample))
+
+
+def _make_room(meeting: Meeting, visits: int) -> None:
+    """Forgets the search under way."""
+    meeting.visits, meeting.slots = zeros(visits, Visit), zeros(4 * visits, np.int32)
+    meeting.is_taken = zeros(len(meeting.slots) // 64, np.int64)
+    meeting.due, meeting.forward.leads, meeting.backward.leads = (zeros(visits, Lead) for _ in range(3))
+    meeting.is_full, meeting.forward.origin = False, NONE
 
 
 def _answer(search: Search, method: Method, queries: NDArray[Any]) -> NDArray[np.int32]:
     """The closed paths end to end, valid until the search is used again."""
     if queries is not search.queries:
         search.queries = queries
-        search.backward.origin = NONE  # the other method may have been there
     search.answered = search.hop_count = 0
     method(search)
     while search.answered < len(queries):
-        search.reserve("hops", 2 * len(search.hops))
+        if search.meeting.is_full:
+            _make_room(search.meeting, 2 * len(search.meeting.visits))
+        else:
+            search.reserve("hops", 2 * len(search.hops))
         method(search)
     return search.hops[: search.hop_count]

@@ -13,6 +13,15 @@ def spans(start: NDArray[Any], length: NDArray[Any]) -> Indices:
     return np.repeat(start - (np.cumsum(length) - length), length) + np.arange(length.sum())
 
 
+def grouping_order(numbers: NDArray[Any]) -> Indices:
+    """A stable argsort of whole numbers from 0 to 2**31. Sorting values is several times quicker."""
+    keys = numbers.astype(np.int64) << 32
+    keys |= np.arange(len(keys), dtype=np.uint32)
+    keys.sort()
+    keys &= 0xFFFFFFFF
+    return keys
+
+
 def run_starts(values: NDArray[Any]) -> NDArray[np.bool_]:
     """Whether each value differs from the one before it."""
     starts = np.ones(len(values), np.bool_)
