@@ -160,7 +160,7 @@ def build_model(scenario: Scenario, topology: Topology | None = None) -> Model:
     route, return_route = np.full((2, len(flows)), NO_ROUTE, np.int32)
     route[whole], return_route[tcp] = np.split(found, [len(flows) - len(divided)])
     if len(divided):
-        split = router.split(flows.src[divided], flows.routed_to(divided), divided)
+        split = router.split(flows.src[divided], flows.routed_to(divided))
         workload.flows, route, workload.parts = in_parts(flows, route, divided, split)
         return_route = return_route[workload.parts.whole] if workload.parts else return_route
     model = Model(scenario, topology, router, workload, route, return_route, domains)

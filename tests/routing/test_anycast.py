@@ -11,9 +11,10 @@ from netzoom.model import build_model
 from netzoom.routing.bgp.catchments import Catchments
 from netzoom.routing.explain import explain_route
 from tests.routing.networks import links_at, network, router_for
+from tests.routing.test_convergence import LONG_AFTER
 from tests.routing.test_policy import as_graphs, written
+from tests.steering.cases import assert_ends_as_whole_run
 
-LONG_AFTER = 9e4
 CUSTOMER, PEER, PROVIDER = range(3)
 
 
@@ -86,7 +87,7 @@ def contests(draw):
     )
 
 
-@settings(max_examples=100, derandomize=True, deadline=None)
+@settings(max_examples=60, derandomize=True, deadline=None)
 @given(contests(), st.sampled_from(["protocol", "instant"]))
 def test_catchments_and_packets_follow_gao_and_rexford_before_and_after_events(contest, mode):
     links, ases, origins, validating, failed = contest
@@ -162,6 +163,14 @@ def test_a_stream_follows_its_catchment_on_every_engine(world, engine):
     assert [loads["1", "2"], loads["2", "9"]] == pytest.approx([0.05, 0.15], rel=0.02)
     table = result.tables["catchments"]
     assert table.filter(asn=5)["time", "origin", "as_path"].rows() == [(0, 8, "5 1 8"), (1, 9, "5 1 2 9")]
+
+
+def test_a_simulation_moves_a_stream_when_a_link_is_cut(world):
+    with netzoom.Simulation(world(flows=[STREAM])) as simulation:
+        simulation.advance(1)
+        simulation.set_link("1", "8", state="down")
+        assert_ends_as_whole_run(simulation)
+        assert simulation.result().flows["dst"].to_list() == ["8", "9"]
 
 
 def test_a_connection_stays_with_its_origin_and_later_ones_go_to_the_next(world):

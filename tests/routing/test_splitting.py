@@ -2,6 +2,7 @@ import random
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
 
 import netzoom
 from benchmarks.even_split import even_loads, without
@@ -9,6 +10,8 @@ from netzoom.model import build_model
 from netzoom.routing.paths import LOOPED
 from netzoom.runs.check import spot_check
 from tests.routing.matrices import random_network
+from tests.routing.networks import links_at, router_for
+from tests.routing.test_convergence import LONG_AFTER, internets
 
 STREAM = {"kind": "aggregate", "sources": ["a"], "destinations": ["d"], "rate": "12Mbps", "protocol": "udp"}
 DIAMOND = {
@@ -35,6 +38,57 @@ def test_routers_split_evenly_before_and_after_a_failure(seed, tmp_path):
     for time_s, left in ((0.0, edges), (0.9, without(edges, *ends))):
         loads = even_loads(left, demands)[0]
         assert rates_at(model, time_s) == pytest.approx([loads.get(row, 0) for row in sorted(edges)])
+
+
+def even_shares(router, node, dst, time_s):
+    """What arrives, and its share on each link, if routers divide among the next hops of hashed flows."""
+    links = {router._forwarding._step(node, dst, bucket, time_s)[0][:1] for bucket in range(32)} - {()}
+    shares, arriving = np.zeros(router.topology.link_count), 0.0
+    if not links:
+        return links_at(router, router.find_one(node, dst, 0), time_s) == [], shares
+    for (link,) in links:
+        further, further_shares = even_shares(router, int(router.topology.dst[link]), dst, time_s)
+        shares += further_shares / len(links)
+        shares[link] += further / len(links)
+        arriving += further / len(links)
+    return arriving, shares
+
+
+@settings(max_examples=20, derandomize=True, deadline=None)
+@given(internets())
+def test_routers_split_on_the_way_to_other_ases_and_to_prefixes(internet):
+    text, events, _ = internet
+    links = [" ".join(link.split()[:3]) for link in text.split(",")]  # equal delays make equal paths
+    topology = router_for(", ".join(links)).topology
+    ases = sorted(set(topology.asn.tolist()))
+    prefixes = [{"name": "p", "origins": [{"asn": asn} for asn in ases[-2:]]}] if len(ases) > 1 else []
+    router = router_for(topology, events, ecmp=True, prefix=prefixes)
+    for dst in (topology.node_count - 1, topology.node_count - 1 + len(prefixes)):
+        split = router.split(np.array([0], np.int32), np.array([dst], np.int32))
+        for time_s in (0, LONG_AFTER):
+            shares = np.zeros(topology.link_count)
+            for share, route in zip(split.share, split.route):
+                shares[links_at(router, route, time_s) or []] += share
+            assert shares == pytest.approx(even_shares(router, 0, dst, time_s)[1])
+
+
+def test_a_split_flow_is_cut_off_once_and_for_its_share_of_the_time():
+    links = [{"a": a, "b": b} for a, b in ("ab", "ac", "ae", "bd", "cd", "ed")]
+    overrides = {"topology.links": links, "event": [{"at": 0.5, "link": ["a", "b"], "state": "down"}]}
+    result = netzoom.run(DIAMOND, overrides=overrides)
+    # A third of the traffic meets the dead link for the 100 ms until its router has new routes.
+    assert result.summary["flows_cut_off"] == 1
+    assert result.summary["cut_off_seconds"] == pytest.approx(0.1 / 3)
+    assert result.flows["packets_lost"].item() == pytest.approx(1500 * 0.1 / 3, abs=2)
+
+
+def test_gravity_is_split_if_asked_and_else_says_that_it_is_not():
+    gravity = STREAM | {"kind": "gravity", "rate": None, "load": 0.5}
+    model = build_model(netzoom.load_scenario(DIAMOND | {"traffic": [gravity | {"split": True}]}))
+    assert rates_at(model, 0) == pytest.approx([5e6, 0] * 4)
+    assert any(
+        "split = true" in note for note in netzoom.run(DIAMOND | {"traffic": [gravity]}).summary["notes"]
+    )
 
 
 def test_a_part_loops_while_routers_disagree():

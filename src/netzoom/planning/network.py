@@ -36,7 +36,7 @@ class Network:
         steady = scenario.model_copy(update={"event": []})
         workload = build_workload(steady, topology, Router(steady, topology))
         if scenario.routing.ecmp and sum(map(len, workload.divisible)) < len(workload.flows):
-            note("All traffic is split evenly here. A run splits only demands and aggregates.")
+            note("All traffic is split evenly here. A run splits only demands, aggregates and split gravity.")
         self.scaled_loads = workload.scaled_loads
         self.names: list[str] = topology.names.to_list()
         self.metric = link_metric(topology, scenario.routing.metric)

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from netzoom.compiled import Records
 from netzoom.routing.arcs import ArcGraph, link_metric, link_weights
 from netzoom.routing.convergence import convergence_report
+from netzoom.routing.equal_hops import EqualHops
 from netzoom.routing.forwarding import Forwarding, Views
 from netzoom.routing.link_steps import build_timeline
 from netzoom.routing.link_timeline import LinkTimeline, Outage
@@ -84,19 +85,13 @@ class Router:
             self._found_singly[key] = route
         return route
 
-    def split(self, src: NDArray[np.int32], dst: NDArray[np.int32], flow: NDArray[np.int64]) -> Split:
+    def split(self, src: NDArray[np.int32], dst: NDArray[np.int32]) -> Split:
         """As `find`, for traffic that each router divides evenly among its equal next hops."""
-        asn = self.topology.asn
-        leaves_as = (dst >= len(asn)) | (asn[src] != asn.take(dst, mode="clip"))
-        abroad, rows = np.flatnonzero(leaves_as), np.flatnonzero(~leaves_as)
-        found = [Split(abroad, np.ones(len(abroad)), self.find(src[abroad], dst[abroad], flow[abroad]))]
-        if len(abroad):
-            note(
-                "ECMP splits demands and aggregates only within an AS; each one between ASes takes one path."
-            )
-        rows, part_count = rows[np.argsort(dst[rows], kind="stable")], 0
-        for pairs in np.split(rows, np.flatnonzero(np.diff(dst[rows])) + 1) if len(rows) else ():
-            found.append(self._split_towards(int(dst[pairs[0]]), src[pairs], pairs))
+        hops, found = EqualHops(self.shortest, self._views, self.interdomain), []
+        rows, part_count = np.argsort(dst, kind="stable"), 0
+        for pairs in np.split(rows, np.flatnonzero(np.diff(dst[rows])) + 1):
+            splitting = Splitting(self.topology, hops, int(dst[pairs[0]]))
+            found.append(self._split_towards(splitting, src[pairs], pairs))
             part_count += len(found[-1].pair)
             what, remedy = f"routing.ecmp: over {part_count:,} equal paths", "use fewer pairs, or turn it off"
             require_memory(part_count * _PEAK_BYTES_PER_PART, what, remedy)
@@ -104,8 +99,7 @@ class Router:
         order = np.argsort(pair, kind="stable")
         return Split(pair[order], share[order], route[order])
 
-    def _split_towards(self, dst: int, src: NDArray[np.int32], pairs: NDArray[np.int64]) -> Split:
-        splitting = Splitting(self.topology, self.shortest, self._views, dst)
+    def _split_towards(self, splitting: Splitting, src: NDArray[np.int32], pairs: NDArray[np.int64]) -> Split:
         of_pairs = [splitting.parts(node) for node in src.tolist()]
         if not splitting.is_even:
             note(

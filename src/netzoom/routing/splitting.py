@@ -6,14 +6,13 @@ k, so at any time each point has one path. A part is a stretch that no router ev
 
 import math
 from bisect import bisect_right
-from collections.abc import Callable
+from functools import cache
 from itertools import groupby, pairwise
 from typing import NamedTuple
 
-from netzoom.routing.forwarding import TIME_TO_LIVE, Views
+from netzoom.routing.equal_hops import EqualHops
+from netzoom.routing.forwarding import TIME_TO_LIVE
 from netzoom.routing.paths import ARRIVED, BLACK_HOLE, LOOPED
-from netzoom.routing.schedule import Costs, LinkStates
-from netzoom.routing.shortest import NextHops, ShortestPaths
 from netzoom.topology.graph import Topology
 
 LEAST_SHARE = 1 / 4096
@@ -38,14 +37,11 @@ class _Spread(NamedTuple):
 
 
 class Splitting:
-    """Towards one destination, from within its AS."""
+    """Towards one destination."""
 
-    def __init__(
-        self, topology: Topology, shortest: Callable[[Costs], ShortestPaths], views: Views, dst: int
-    ) -> None:
-        self._head, self._shortest, self._views, self._dst = topology.dst.data, shortest, views, dst
-        self._next_hops: dict[LinkStates, NextHops] = {}
-        self._tables: dict[int, tuple[list[float], list[Path]]] = {}
+    def __init__(self, topology: Topology, hops: EqualHops, dst: int) -> None:
+        self._head, self._dst, self._interdomain = topology.dst.data, dst, hops.interdomain
+        self._table = cache(hops.tables_toward(dst))
         self.is_even = True
         """False once a stretch was too short to cut."""
 
@@ -74,18 +70,19 @@ class Splitting:
             start, share, nodes, path = forks.pop()
             node, ending = nodes[-1], ARRIVED
             while node != self._dst:
-                times, choices = self._tables.get(node) or self._table(node)
+                times, choices = self._table(node)
                 links = choices[0]
-                if times:
+                if times or self._interdomain:
                     links = choices[turn := bisect_right(times, time_s)]
                     until_s = min(until_s, times[turn]) if turn < len(times) else until_s
-                    # Tables that never change cannot form a loop by themselves.
+                    # Within one AS, tables that never change cannot form a loop by themselves.
                     if (first := nodes.index(node)) < len(path):
                         path += (path[first:] * TIME_TO_LIVE)[: max(TIME_TO_LIVE - len(path), 0)]
                         ending = LOOPED
                         break
                 if not links:
-                    ending = BLACK_HOLE
+                    arrives = self._interdomain and self._interdomain.answers(node, self._dst, time_s)
+                    ending = ARRIVED if arrives else BLACK_HOLE
                     break
                 link = links[0]
                 if len(links) > 1 and share < LEAST_SHARE * len(links):
@@ -101,14 +98,3 @@ class Splitting:
             starts.append(start)
             paths.append((*path, ending))
         return _Spread(starts, paths, until_s)
-
-    def _table(self, node: int) -> tuple[list[float], list[Path]]:
-        """When a node's next hops change, and what they are."""
-        view_times, views = self._views(node)
-        for view in views:
-            if view not in self._next_hops:
-                self._next_hops[view] = self._shortest(view.costs).next_hops(self._dst, view.down)
-        hops = [self._next_hops[view](node) for view in views]
-        turns = [turn for turn in range(len(view_times)) if hops[turn] != hops[turn + 1]]
-        self._tables[node] = [view_times[t] for t in turns], [hops[0], *(hops[t + 1] for t in turns)]
-        return self._tables[node]

@@ -210,6 +210,16 @@ def _traffic(place: str, spec: Any, duration_s: float) -> _Idle:
         yield from _given(place, spec, ("calm_rate",), "calm_from is not before the run's end")
 
 
+def _splitting(scenario: Scenario) -> _Idle:
+    for index, spec in enumerate(scenario.traffic):
+        if spec.kind != "gravity":
+            continue
+        if not scenario.routing.ecmp:
+            yield from _given(f"traffic.{index}", spec, ("split",), "routing.ecmp is false")
+        elif "split" not in spec.model_fields_set:
+            note(f"ECMP hashes each stream of traffic.{index} onto one path; split = true divides it evenly.")
+
+
 def _domains(model: Model) -> _Idle:
     if not model.scenario.domain or model.workload.applications or model.scenario.live:
         return
@@ -266,6 +276,7 @@ def note_idle_settings(model: Model, engine: str, workers: int) -> None:
         _unreachable_thresholds(model),
         _tcp(model),
         *traffic,
+        _splitting(scenario),
         _domains(model),
         _method(model, engine, workers),
     )

@@ -41,6 +41,6 @@ def apportioned(result: Result, parts: Parts | None) -> Result:
     if parts is None:
         return result
     added = len(result.flows) - parts.flow_count
-    share = pl.Series(np.append(parts.share, np.ones(added)))
+    share = pl.Series(parts.shares(len(parts.whole) + added))
     amounts = (pl.col("bytes_delivered", "packets_sent", "packets_lost") * share).round().cast(pl.Int64)
     return replace(result, flows=result.flows[parts.wholes(len(share))].with_columns(amounts))

@@ -59,14 +59,22 @@ class Losses:
         total_sent, total_lost = round(sent.sum()), round(lost.sum())
         cut_off = spells["flow"].unique(maintain_order=True).to_numpy()
         self._note_silent_tcp(cut_off)
+        seconds = (spells["until_s"] - spells["from_s"]).to_numpy()
+        if parts := self._model.workload.parts:
+            seconds = seconds * parts.shares(len(self._flows))[spells["flow"].to_numpy()]
         return {
             "end_to_end_loss": total_lost / total_sent if total_sent else 0.0,
             "packets_sent": total_sent,
             "packets_lost": total_lost,
             "packets_lost_by_cause": self._by_cause(total_lost, unanswered.sum(), lost[cut_off].sum()),
-            "flows_cut_off": len(cut_off),
-            "cut_off_seconds": float((spells["until_s"] - spells["from_s"]).to_numpy().sum()),
+            "flows_cut_off": self._count(cut_off),
+            "cut_off_seconds": float(seconds.sum()),
         }
+
+    def _count(self, rows: NDArray[np.int64]) -> int:
+        """The parts of a split flow count as one."""
+        parts = self._model.workload.parts
+        return len(np.unique(parts.wholes(len(self._flows))[rows]) if parts else rows)
 
     def _given(self, values: NDArray[Any] | None) -> _Counts:
         return np.full(len(self._flows), np.nan) if values is None else values.astype(np.float64)
@@ -137,9 +145,9 @@ class Losses:
         routed = np.append(self._model.routed, np.ones(len(self._flows) - len(self._model.flows), np.bool_))
         # Flows that never have a route got their note when the model was built.
         stranded = cut_off[(self._is_tcp & routed & np.isnan(self._measured.finish_s))[cut_off]]
-        if len(stranded):
+        if count := self._count(stranded):
             note(
-                f"{len(stranded):,} unfinished TCP flow{'s' * (len(stranded) > 1)} had no working path for a "
+                f"{count:,} unfinished TCP flow{'s' * (count > 1)} had no working path for a "
                 f"time, first {self._flows.ids[int(stranded[0])]!r}. TCP sends little while it waits, so "
                 "end_to_end_loss understates the harm; see flows_cut_off and cut_off_seconds."
             )

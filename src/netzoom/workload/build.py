@@ -73,7 +73,7 @@ def build_workload(scenario: Scenario, topology: Topology, router: Router) -> Wo
                 )
         if len(part.flows):
             parts.append(part.flows)
-        if spec.kind in ("demands", "aggregate"):
+        if spec.kind in ("demands", "aggregate") or getattr(spec, "split", False):
             divisible.append(range(first, first + len(part.flows)))
         scaled_loads |= part.scaled_loads
         applications += part.applications

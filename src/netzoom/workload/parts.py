@@ -24,6 +24,9 @@ class Parts:
         """`whole` for these many rows, of which the last were added during the run."""
         return np.append(self.whole, self.flow_count + np.arange(row_count - len(self.whole)))
 
+    def shares(self, row_count: int) -> NDArray[np.float64]:
+        return np.append(self.share, np.ones(row_count - len(self.share)))
+
     def first_rows(self, row_count: int) -> Indices:
         return np.append(np.arange(self.flow_count), np.arange(len(self.whole), row_count))
 

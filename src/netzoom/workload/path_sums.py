@@ -52,7 +52,7 @@ def busiest_link_load(
         src, dst = np.concatenate([src, first_sites(router, src, dst)]), np.concatenate([dst, src])
         rate_bps = np.concatenate([rate_bps, rate_bps * back_share])
     if divisible and router.settings.ecmp:
-        pair, share, route = router.split(src, dst, np.arange(len(src)))
+        pair, share, route = router.split(src, dst)
         rate_bps = rate_bps[pair] * share
     else:
         route = router.find(src, dst, np.arange(len(src)))

@@ -1,6 +1,7 @@
 """Paths of links across ASes: policy picks the next AS, and shortest paths the way to it."""
 
 import math
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -57,6 +58,16 @@ class Interdomain:
         return ArcGraph(
             self._topology, weight, inner, Exits(len(sessions) + len(self.default_exits), *columns)
         )
+
+    @cached_property
+    def may_choose(self) -> NDArray[np.bool_]:
+        """By node: false if its AS is one router with its hosts, and has one link to each neighbour."""
+        sessions, topology = self.sessions, self._topology
+        degree = np.bincount(topology.src, minlength=topology.node_count)
+        routers = np.bincount(sessions.area[degree > 1], minlength=sessions.as_count)
+        borders = np.bincount(sessions.area[topology.src[sessions.border_links]], minlength=sessions.as_count)
+        has_choices: NDArray[np.bool_] = (routers > 1) | (borders > np.diff(sessions.first[::3]))
+        return has_choices[sessions.area]
 
     def targets(self, node: int, dst: int, time_s: float) -> tuple[list[int], float]:
         """What a router aims for, in order of preference, and until when."""

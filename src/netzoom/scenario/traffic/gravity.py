@@ -17,6 +17,8 @@ class Gravity(Varying, Between):
     """The share of its bandwidth that the busiest link is offered."""
     protocol: Literal["udp", "poisson"] = "poisson"
     packet_size: PacketSize = 1000
+    split: bool = False
+    """With routing.ecmp, routers divide each stream evenly as they do a demand, and do not hash it."""
 
     @model_validator(mode="after")
     def _has_one_amount(self) -> Self:

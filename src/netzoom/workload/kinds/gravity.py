@@ -16,7 +16,9 @@ def expand(spec: Gravity, context: Context) -> Workload:
     pairs, activity = Pairs.of(spec, context), Activity.of(spec, context)
     context.make_room(len(pairs))
     src, dst, share = pairs.all()
-    total_bps = spec.rate or (spec.load or 0) / busiest_link_load(src, dst, share, context)
+    total_bps = spec.rate or (spec.load or 0) / busiest_link_load(
+        src, dst, share, context, divisible=spec.split
+    )
     varies = (activity.factor != 1).any()
     flows = Flows.of(
         context.ids(len(src)),
