@@ -137,8 +137,7 @@ def test_an_interrupted_search_keeps_the_start_and_resumes_to_the_same_end(tmp_p
     monkeypatch.setattr(jobs, "write_record", signal_in_the_first_round)
     cut = ask(resume=tmp_path)
     assert (cut.summary["partial"], cut.summary["after"], cut.scenario) == (True, None, BASE)
-    cut.save(tmp_path)
-    assert "was interrupted" in netzoom.report(tmp_path, tmp_path).read_text()
+    assert "was interrupted" in cut._repr_html_()
     found = ask(resume=tmp_path)
     assert found.summary == whole | {"runs_reused": 14}
     assert len(written) == whole["runs"]

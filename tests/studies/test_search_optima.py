@@ -50,7 +50,7 @@ def test_a_key_that_only_packets_know_is_searched_on_packets():
     assert found["after"] < 0.005 < 0.05 < found["before"]
 
 
-def test_the_luckiest_of_equal_settings_is_no_gain():
+def test_the_luckiest_of_equal_settings_is_no_gain(tmp_path):
     """Entries that send nothing change only which random numbers the last entry gets."""
     entry = {"kind": "transfers", "arrival_rate": 20, "size": "20kB"}
     vary = {"traffic": [[entry | {"start": "9s"}] * count + [entry] for count in range(1, 9)]}
@@ -59,6 +59,7 @@ def test_the_luckiest_of_equal_settings_is_no_gain():
     assert max(trial["value"] for trial in summary["trials"]) > 1.02 * summary["trials"][0]["value"]
     assert (summary["verdict"], summary["after"]) == ("no_gain", summary["before"])
     assert len(found.scenario.traffic) == 1
+    assert "the start is kept" in netzoom.report(found, tmp_path).read_text()
 
 
 def test_settings_that_are_invalid_together_are_left_out():

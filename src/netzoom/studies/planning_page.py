@@ -47,21 +47,25 @@ def _search_page(found: dict[str, Any]) -> str:
         f"{found['confidence']:.0%} intervals over fresh seeds.",
         f"On the {found['engine']} engine.",
     )
+    keys = [key for key in found["start"] if key != found["metric"]]
     plots = [
         page.plot("The winner on packets", confirmed_changes, found, caption=interval),
         page.plot("The search", search_history, found, caption=engine),
-        *(page.plot(key, search_slice, found, key, caption=engine) for key in list(found["start"])[:_SLICES]),
+        *(page.plot(key, search_slice, found, key, caption=engine) for key in keys[:_SLICES]),
     ]
     headline, *blocks = search_overview(found)
     return _document(f"Search to {found['direction']} {found['metric']}", str(headline), found, plots, blocks)
 
 
+def findings_page(found: dict[str, Any]) -> str:
+    if "verdict" in found:
+        return _search_page(found)
+    return _costs_page(found) if "bound" in found else _failures_page(found)
+
+
 def planning_page(file: Path) -> str:
     text = read_text(file)
     try:
-        found = json.loads(text)
-        if "verdict" in found:
-            return _search_page(found)
-        return _costs_page(found) if "bound" in found else _failures_page(found)
+        return findings_page(json.loads(text))
     except (ValueError, LookupError, TypeError):
         raise InputError(f"{file}: is damaged, or another program's; run the command again") from None

@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 from netzoom import plots
 from netzoom.files.atomic import replacing
 from netzoom.files.destination import check_room_for_file
+from netzoom.planning.findings import Findings
 from netzoom.plots.load_map import ALL_BOLD_UP_TO, BOLD_LINKS, MAX_LINKS_DRAWN
 from netzoom.plots.runs import Results, busiest_links, by_name
 from netzoom.plots.style import formatter
@@ -20,7 +21,7 @@ from netzoom.results.result import Result, load_result
 from netzoom.results.sweep import Sweep, flattened, headline_metrics, metrics_of, overview_rows
 from netzoom.studies import page
 from netzoom.studies.folder import PLAN, load_sweep
-from netzoom.studies.planning_page import planning_page
+from netzoom.studies.planning_page import findings_page, planning_page
 from netzoom.support.display import show_percent, show_time
 from netzoom.support.errors import InputError
 from netzoom.support.signals import signals_deferred
@@ -42,15 +43,17 @@ _TITLES = {
 
 
 def report(
-    source: Results | Comparison | Sweep | Folder | Sequence[Folder], file: Folder = "report.html"
+    source: Results | Comparison | Sweep | Findings | Folder | Sequence[Folder], file: Folder = "report.html"
 ) -> Path:
-    """Write the page for a result, several results, a sweep, or the folders they were saved in."""
+    """Write the page for a result, several results, a sweep, findings, or the folders they were saved in."""
     target = Path(file) / "report.html" if Path(file).is_dir() else Path(file)
     _check_replaceable(target)
     subject = _subject(source)
     check_room_for_file(target)
     if isinstance(subject, Path):
         text = planning_page(subject)
+    elif isinstance(subject, Findings):
+        text = findings_page(subject.summary)
     elif isinstance(subject, Sweep):
         text = _sweep_page(subject)
     elif len(subject) == 1:
@@ -72,8 +75,8 @@ def _check_replaceable(file: Path) -> None:
         raise InputError(f"{file}: would be overwritten, and is not a netzoom report; choose another name")
 
 
-def _subject(source: Any) -> Path | Sweep | dict[str, Result]:
-    if isinstance(source, Sweep):
+def _subject(source: Any) -> Path | Sweep | Findings | dict[str, Result]:
+    if isinstance(source, Sweep | Findings):
         return source
     if isinstance(source, Comparison):
         return source.results
