@@ -1,21 +1,25 @@
-from pathlib import Path
+import shutil
 
 import numpy as np
+import pytest
 
-from netzoom.compiled import cache, kernel
+from netzoom.compiled import Bundle, Float, Int, cache, inline_kernel, kernel, processors, sources
+from netzoom.compiled.compiler import program
 from tests.compiled.programs import run_program
 
 PROGRAM = """
 import sys
 import numpy as np
-from netzoom.compiled import allocating_kernel
+from netzoom.compiled import kernel
 
-@allocating_kernel
-def ones(count):
-    return np.ones(count)
+@kernel
+def last(values):
+    return values[-1]
 
-assert ones(3).tolist() == [1, 1, 1]
-print("numba.np.polynomial" in sys.modules)
+assert last(np.arange(3)) == 2
+print("numba" in sys.modules)
+import numba
+assert numba._helperlib and numba._dynfunc
 """
 
 
@@ -23,25 +27,33 @@ def first(values):
     return values[0]
 
 
+@pytest.fixture
+def compilations(tmp_path, monkeypatch):
+    """The processors that have been compiled for, with an empty cache in `tmp_path`."""
+    names, usual = [], program.compile_kernel
+
+    def counting(source, examples, processor):
+        names.append(processor.name)
+        return usual(source, examples, processor)
+
+    monkeypatch.setattr(program, "compile_kernel", counting)
+    monkeypatch.setenv("NETZOOM_CACHE", str(tmp_path))
+    return names
+
+
 def test_the_cache_key_follows_what_a_module_imports(tmp_path, monkeypatch):
-    (package := tmp_path / "netzoom").mkdir()
-    monkeypatch.setattr(cache, "_SOURCE_ROOT", tmp_path)
-    (package / "a.py").write_text("from netzoom import (\n    b,\n)\n")
-    (package / "b.py").write_text("from netzoom.c import X\n")
     digests = []
-    for callee, bystander in (("X = 1", ""), ("X = 1", "Y = 1"), ("X = 2", "Y = 1")):
+    for number, (callee, bystander) in enumerate((("X = 1", ""), ("X = 1", "Y = 1"), ("X = 2", "Y = 1"))):
+        (package := tmp_path / str(number) / "netzoom").mkdir(parents=True)
+        monkeypatch.setattr(sources, "_SOURCE_ROOT", str(package.parent))
+        (package / "a.py").write_text("from netzoom import (\n    b,\n)\n")
+        (package / "b.py").write_text("from netzoom.c import X\n")
         (package / "c.py").write_text(callee)
         (package / "d.py").write_text(bystander)
-        cache._source_and_imports.cache_clear()
-        digests.append(cache.source_digest.__wrapped__(package / "a.py"))
+        sources._module_file.cache_clear()
+        digests.append(sources.source_digest(str(package / "a.py")))
+    sources._module_file.cache_clear()
     assert digests[0] == digests[1] != digests[2]
-
-
-def test_a_kernel_is_kept_in_the_cache_folder_under_its_digest(tmp_path, monkeypatch):
-    monkeypatch.setenv("NETZOOM_CACHE", str(tmp_path))
-    kernel(first)(np.ones(1))
-    folder = tmp_path / "kernels" / cache.source_digest(Path(__file__))
-    assert sorted(file.suffix for file in folder.iterdir()) == [".nbc", ".nbi"]
 
 
 def test_a_cache_that_cannot_be_written_only_costs_a_compilation(tmp_path, monkeypatch):
@@ -50,40 +62,58 @@ def test_a_cache_that_cannot_be_written_only_costs_a_compilation(tmp_path, monke
     assert kernel(first)(np.ones(1)) == 1
 
 
-def test_a_damaged_cache_is_made_anew(tmp_path, monkeypatch):
-    def is_loaded():
-        compiled = kernel(first)
-        assert compiled(np.ones(1)) == 1
-        return bool(compiled.entry.stats.cache_hits)
+def test_code_that_is_damaged_or_under_another_name_is_made_anew(tmp_path, compilations):
+    def run_both():
+        assert [kernel(first)(np.array([value])) for value in (1.5, 2)] == [1.5, 2]
+        return len(compilations)
 
-    monkeypatch.setenv("NETZOOM_CACHE", str(tmp_path))
-    assert [is_loaded(), is_loaded()] == [False, True]
-    for file in tmp_path.rglob("*.nb?"):
-        file.write_bytes(b"damaged")
-    assert [is_loaded(), is_loaded()] == [False, True]
+    assert [run_both(), run_both()] == [2, 2]
+    one, other = (tmp_path / "kernels").iterdir()
+    one.write_bytes(other.read_bytes())
+    other.write_bytes(other.read_bytes()[:-1])
+    assert [run_both(), run_both()] == [4, 4]
 
 
-def test_only_the_first_run_announces_a_compilation_and_imports_the_whole_compiler(tmp_path):
+def test_only_the_first_run_announces_a_compilation_and_imports_numba(tmp_path):
     cold, warm = (run_program(tmp_path, PROGRAM) for _ in range(2))
     assert (cold.stderr.count("Compiling"), cold.stdout) == (1, "True\n")
     assert (warm.stderr.count("Compiling"), warm.stdout) == (0, "False\n")
 
 
-def test_each_kind_of_processor_has_its_own_folder_whatever_locator_numba_is_given(tmp_path):
-    run_program(tmp_path, PROGRAM, NUMBA_CACHE_LOCATOR_CLASSES="InTreeCacheLocator")
-    run_program(tmp_path, PROGRAM, NUMBA_CPU_NAME="generic", NUMBA_CPU_FEATURES="")
-    run_program(tmp_path, PROGRAM, NUMBA_CPU_FEATURES="")
-    folders = [file.parent for file in tmp_path.rglob("*.nbc")]
-    assert len(set(folders)) == 3
-    assert {folder.parent for folder in folders} == {tmp_path / "cache" / "kernels"}
+def test_shipped_code_is_used_only_on_processors_that_can_run_it(tmp_path, monkeypatch, compilations):
+    def pretend(own, common):
+        for module in ("cache", "kernels"):
+            monkeypatch.setattr(f"netzoom.compiled.{module}.own_processor", lambda: own)
+        monkeypatch.setattr(cache, "common_processor", lambda: common)
+        assert kernel(first)(np.ones(1)) == 1
+
+    host = processors.own_processor()
+    plain = host._replace(name="generic", features="")
+    monkeypatch.setattr(cache, "SHIPPED", tmp_path / "shipped")
+    pretend(plain, None)
+    shutil.move(tmp_path / "kernels", cache.SHIPPED)
+    pretend(host, plain)
+    assert compilations == ["generic"]
+    pretend(host, None)
+    assert compilations == ["generic", host.name]
 
 
-def test_code_that_a_race_left_under_another_signature_is_not_loaded(tmp_path, monkeypatch):
-    monkeypatch.setenv("NETZOOM_CACHE", str(tmp_path))
-    for dtype in (np.float64, np.int64):
-        kernel(first)(np.ones(1, dtype))
-    for_floats, for_integers = sorted(tmp_path.rglob("*.nbc"))
-    for_floats.write_bytes(for_integers.read_bytes())
-    compiled = kernel(first)
-    assert compiled(np.array([1.5])) == 1.5
-    assert not compiled.entry.stats.cache_hits
+@pytest.mark.usefixtures("compilations")
+def test_closures_and_bundles_of_one_name_are_told_apart():
+    def applying(inner):
+        @kernel
+        def apply(bundle):
+            return inner(bundle.x)
+
+        return apply
+
+    @inline_kernel
+    def halve(x):
+        return x / 2
+
+    @inline_kernel
+    def negate(x):
+        return -x
+
+    whole, real = (type("Same", (Bundle,), {"x": field()})(x=3) for field in (Int, Float))
+    assert [applying(f)(bundle) for f in (halve, negate) for bundle in (whole, real)] == [1.5, 1.5, -3, -3]

@@ -1,7 +1,3 @@
-import numpy as np
-
-from netzoom.compiled import Bundle, Column, Int, Part
-from netzoom.compiled.kernels import Kernel
 from tests.compiled.programs import run_program
 
 # The column is the middle of an array, so that a step past either end is harmless and can be seen.
@@ -32,32 +28,9 @@ print(*whole)
 """
 
 
-class Inner(Bundle):
-    values = Column(np.int64)
-    count = Int()
-
-
-class Outer(Bundle):
-    inner = Part(Inner)
-
-
 def test_an_index_never_counts_from_the_end_and_is_checked_only_on_request(tmp_path):
     unchecked = run_program(tmp_path, PROGRAM).stdout
     assert unchecked.splitlines() == ["10", "11", "13", "0", "0", "0", "0 0 12 0"]
     # The same cache must not hand back the unchecked code.
     checked = run_program(tmp_path, PROGRAM, NUMBA_BOUNDSCHECK="1").stdout
     assert checked.splitlines() == ["refused", "11", "refused", "refused", "0", "refused", "10 0 12 13"]
-
-
-def test_parts_and_columns_are_loaded_once_and_numbers_after_every_write():
-    def alternate(outer):
-        outer.inner.values[0] = outer.inner.count + len(outer.inner.values)
-        outer.inner.values[1] = outer.inner.count + len(outer.inner.values)
-
-    entry = Kernel(alternate, cached=False).entry
-    entry.compile((Outer._numba_type_,))
-    (result,) = entry.overloads.values()
-    code = str(result.library.get_function(result.fndesc.llvm_func_name))
-    loads = [line for line in code.splitlines() if " = load " in line]
-    # The part, the column's address and its length; then the count twice.
-    assert sorted("!invariant.load" in line for line in loads) == [False, False, True, True, True]

@@ -79,5 +79,20 @@ def test_a_hook_is_compiled_only_for_the_arguments_that_it_declares(ledger, wron
         hook_address(hook, *(examples | wrong).values())
 
 
+@kernel
+def total(values, extra):
+    return values[0] + values[-1] + extra[0]
+
+
+def test_each_layout_and_type_of_argument_gets_its_own_code():
+    values = np.arange(6)
+    frozen = np.frombuffer(values.tobytes(), np.int64)
+    given = [(values, (1,)), (values[::2], (1,)), (values / 2, (1,)), (frozen, (0.5,)), (values, (1,))]
+    assert [total(*arguments) for arguments in given] == [6, 5, 3.5, 5.5, 6]
+    with pytest.raises(TypeError, match="not list"):
+        total([1], (1,))
+
+
 def test_the_random_stream_is_splitmix64():
+    assert mix(2**64 - 1, 0) == mix(-1, 0)
     assert [mix(0, counter) % 2**64 for counter in range(2)] == [0xE220A8397B1DCDAF, 0x6E789E6AA1B965F4]

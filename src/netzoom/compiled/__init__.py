@@ -1,7 +1,7 @@
 """Python at native speed: the one place that knows Numba's settings and internals."""
 
 from netzoom.compiled.bundle import Bundle, Column, Float, Int, Part
-from netzoom.compiled.kernels import allocating_kernel, cold_kernel, inline_kernel, kernel
+from netzoom.compiled.kernels import cold_kernel, inline_kernel, kernel
 from netzoom.compiled.records import Float32, Int8, Int16, Int32, Record, Records, zeros
 
 __all__ = [
@@ -16,7 +16,6 @@ __all__ = [
     "Part",
     "Record",
     "Records",
-    "allocating_kernel",
     "cold_kernel",
     "inline_kernel",
     "kernel",

@@ -16,10 +16,8 @@ Only Python may replace a column, and not while a kernel is using that bundle.
 from typing import Any, ClassVar, Generic, TypeVar, overload
 
 import numpy as np
-from numba import from_dtype, types
 from numpy.typing import DTypeLike, NDArray
 
-from netzoom.compiled.bundle_type import BundleType, ColumnType
 from netzoom.compiled.records import CACHE_LINE_BYTES, Integers, R, Records, as_dtype, zeros
 
 B = TypeVar("B", bound="Bundle")
@@ -28,7 +26,6 @@ T = TypeVar("T")
 
 class _Field(Generic[T]):
     words: ClassVar[int] = 1
-    compiled_type: Any
     name: str
     word: int
 
@@ -43,8 +40,6 @@ class _Number(_Field[T]):
 
 
 class Int(_Number[int]):
-    compiled_type = types.int64
-
     def __get__(self, bundle: "Bundle", owner: type) -> int:
         return bundle._ints[self.word]
 
@@ -53,8 +48,6 @@ class Int(_Number[int]):
 
 
 class Float(_Number[float]):
-    compiled_type = types.float64
-
     def __get__(self, bundle: "Bundle", owner: type) -> float:
         return bundle._floats[self.word]
 
@@ -78,7 +71,6 @@ class Column(_Field[T]):
     def __init__(self, kind: Any, is_state: bool = True) -> None:
         """A checkpoint leaves out what is not state: what no kernel changes, or Python makes anew."""
         self.dtype, self.is_state = as_dtype(kind), is_state
-        self.compiled_type = ColumnType(from_dtype(self.dtype))
 
     def __set__(self, bundle: "Bundle", values: Any) -> None:
         array = bundle._objects[self.name] = np.ascontiguousarray(values, self.dtype)
@@ -90,7 +82,7 @@ class Part(_Field[B]):
     """Another bundle, by reference. It must be set before a kernel follows it."""
 
     def __init__(self, kind: type[B]) -> None:
-        self.compiled_type = kind._numba_type_
+        self.kind = kind
 
     def __set__(self, bundle: "Bundle", part: B) -> None:
         bundle._objects[self.name] = part
@@ -109,7 +101,6 @@ class Bundle(metaclass=_Closed):
 
     __slots__ = ("_block", "_floats", "_ints", "_objects", "address")
     _fields: ClassVar[dict[str, _Field[Any]]] = {}
-    _numba_type_: ClassVar[Any]
 
     def __init_subclass__(cls) -> None:
         cls._fields = dict(cls._fields)
@@ -117,8 +108,6 @@ class Bundle(metaclass=_Closed):
             if isinstance(field, _Field):
                 field.name, field.word = name, cls._word_count()
                 cls._fields[name] = field
-        layout = tuple((name, field.word, field.compiled_type) for name, field in cls._fields.items())
-        cls._numba_type_ = BundleType(cls.__name__, layout)
 
     @classmethod
     def _word_count(cls) -> int:

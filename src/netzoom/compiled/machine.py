@@ -1,114 +1,75 @@
-"""Processor instructions that Numba does not offer. They work only inside kernels."""
+"""Processor instructions that Numba does not offer. They work only inside kernels.
 
+The code of each is in `compiler/instructions.py`, under the same name.
+"""
+
+from collections.abc import Callable
 from typing import Any
 
-from llvmlite import ir
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic
 
-from netzoom.compiled.bundle_type import copy_bytes, item_pointer
+class Instruction:
+    def __init__(self, declaration: Callable[..., Any]) -> None:
+        self.name = declaration.__name__
 
-_INT32 = ir.IntType(32)
-
-
-def _prefetch(context: Any, builder: Any, array_type: Any, values: Any, to_write: bool, lines: int) -> Any:
-    data = context.make_array(array_type)(context, builder, values[0]).data
-    pointer = builder.bitcast(builder.gep(data, [values[1]]), cgutils.voidptr_t)
-    function_type = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INT32, _INT32, _INT32])
-    function = cgutils.get_or_insert_function(builder.module, function_type, "llvm.prefetch.p0")
-    for line in range(lines):
-        builder.call(
-            function, [builder.gep(pointer, [_INT32(64 * line)]), _INT32(int(to_write)), _INT32(3), _INT32(1)]
-        )
-    return context.get_dummy_value()
+    def __call__(self, *arguments: Any) -> Any:
+        raise TypeError(f"{self.name} works only inside a kernel")
 
 
-@intrinsic
-def prefetch(typing: Any, array: Any, index: Any) -> Any:
+@Instruction
+def prefetch(array: Any, index: int) -> None:
     """Start loading `array[index]` into the cache. Any index is harmless."""
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return _prefetch(context, builder, array, values, to_write=False, lines=1)
 
-    return types.void(array, types.int64), generate
+@Instruction
+def prefetch_line(array: Any, index: int, line: int) -> None:
+    """As `prefetch`, for the place so many cache lines after the start of the item."""
 
 
-@intrinsic
-def prefetch_long(typing: Any, array: Any, index: Any) -> Any:
+@Instruction
+def prefetch_long(array: Any, index: int) -> None:
     """As `prefetch`, for the first four cache lines of a long record."""
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return _prefetch(context, builder, array, values, to_write=False, lines=4)
 
-    return types.void(array, types.int64), generate
-
-
-@intrinsic
-def prefetch_shared(typing: Any, array: Any, index: Any) -> Any:
+@Instruction
+def prefetch_shared(array: Any, index: int) -> None:
     """As `prefetch`, taking a record of up to two cache lines away from the core that used it last."""
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return _prefetch(context, builder, array, values, to_write=True, lines=2)
 
-    return types.void(array, types.int64), generate
-
-
-@intrinsic
-def trailing_zeros(typing: Any, bits: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.cttz(values[0], cgutils.false_bit)
-
-    return types.int64(types.int64), generate
+@Instruction
+def trailing_zeros(bits: int) -> Any:
+    """How many of the lowest bits are clear."""
 
 
-@intrinsic
-def leading_zeros(typing: Any, bits: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.ctlz(values[0], cgutils.false_bit)
-
-    return types.int64(types.int64), generate
+@Instruction
+def leading_zeros(bits: int) -> Any:
+    """How many of the highest bits are clear."""
 
 
-@intrinsic
-def copy_record(typing: Any, target: Any, source: Any) -> Any:
+@Instruction
+def copy_record(target: Any, source: Any) -> None:
     """Quicker than assigning a record to a field of another."""
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        copy_bytes(builder, values[0], values[1], target.size)
-        return context.get_dummy_value()
 
-    return (types.void(target, source), generate) if target == source else None
-
-
-@intrinsic
-def load_acquire(typing: Any, array: Any, index: Any) -> Any:
+@Instruction
+def load_acquire(array: Any, index: int) -> Any:
     """Read an int64 that another thread stores, and see all that it wrote before."""
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load_atomic(item_pointer(context, builder, signature, values), "acquire", 8)
 
-    return types.int64(array, types.int64), generate
-
-
-@intrinsic
-def store_release(typing: Any, array: Any, index: Any, value: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        builder.store_atomic(values[2], item_pointer(context, builder, signature, values), "release", 8)
-        return context.get_dummy_value()
-
-    return types.void(array, types.int64, types.int64), generate
+@Instruction
+def store_release(array: Any, index: int, value: int) -> None:
+    """The store that `load_acquire` reads."""
 
 
-@intrinsic
-def bundle_at(typing: Any, address: Any, like: Any) -> Any:
+@Instruction
+def bundle_at(address: int, like: Any) -> Any:
     """The bundle at an address, which must be of the same class as `like`."""
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.inttoptr(values[0], cgutils.voidptr_t)
 
-    return like(types.int64, like), generate
+@Instruction
+def sched_yield() -> None:
+    """Let another thread have the core."""
 
 
-sched_yield = types.ExternalFunction("sched_yield", types.int32())
-usleep = types.ExternalFunction("usleep", types.int32(types.uint32))
+@Instruction
+def usleep(microseconds: int) -> None:
+    """Sleep."""

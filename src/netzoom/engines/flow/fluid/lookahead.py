@@ -6,10 +6,8 @@ path and the queues on that. Each event advances four trains by one link of the 
 
 from typing import Any
 
-import numpy as np
-
 from netzoom.compiled import inline_kernel
-from netzoom.compiled.machine import prefetch, trailing_zeros
+from netzoom.compiled.machine import prefetch, prefetch_line, trailing_zeros
 from netzoom.compiled.records import CACHE_LINE_BYTES
 from netzoom.engines.flow.fluid.state import Endpoint, Fluid
 
@@ -23,7 +21,7 @@ _QUEUE_LINES = 2  # that laying a lane reads
 @inline_kernel
 def _prefetch_lines(column: Any, index: int, lines: int) -> None:
     for line in range(lines):
-        prefetch(column.view(np.uint8), index * column.itemsize + line * CACHE_LINE_BYTES)
+        prefetch_line(column, index, line)
 
 
 @inline_kernel

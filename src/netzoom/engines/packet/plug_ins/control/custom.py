@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 from netzoom.compiled.hooks import hook_address
-from netzoom.compiled.user_code import CompilationError, as_kernel, clear_error, explain, uncached_kernel
 from netzoom.engines.packet.plug_ins.control.state import MAX_OWN_FIELDS, Window, example_window
 from netzoom.engines.tcp.connection import ACKED, LOSS, OPENED
 from netzoom.files.python_file import load_python_file
@@ -51,6 +50,9 @@ class Controller:
     """`address` is a hook `(window, moment, acked, rtt)`, good for as long as this object lives."""
 
     def __init__(self, source: Any) -> None:
+        # Late, as only a run with such a controller needs Numba.
+        from netzoom.compiled.compiler.user_code import CompilationError, as_kernel, explain, uncached_kernel
+
         if source is None:
             raise SettingError(_KEY, 'missing; congestion = "custom" needs a Python file with its functions')
         if isinstance(source, Path):
@@ -61,7 +63,6 @@ class Controller:
 
         def dispatch(window: Window, moment: int, acked: float, rtt: float) -> int:
             has_raised = False
-            clear_error()
             try:
                 if moment == ACKED:
                     on_ack(window, acked, rtt)

@@ -1,10 +1,11 @@
 """Teaches Numba to read and write a Bundle: a block of 64-bit words with a known layout."""
 
+import functools
 import operator
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import from_dtype, types
 from numba.core import cgutils
 from numba.core.datamodel import models
 from numba.core.imputils import impl_ret_borrowed
@@ -17,11 +18,17 @@ from numba.extending import (
     lower_getattr_generic,
     lower_setattr_generic,
     register_model,
+    typeof_impl,
     unbox,
 )
 from numba.np import arrayobj
+from numba.np.numpy_support import as_dtype
+
+from netzoom.compiled.bundle import Bundle, Column, Float, Part
 
 _WORD = ir.IntType(64)
+_ITEM_COUNT, DATA, _SHAPE = 2, 4, 5
+"""Places in the structure that Numba makes of an array."""
 
 
 class BundleType(types.Type):
@@ -43,11 +50,31 @@ class ColumnType(types.Array):
     """An array whose integer indices count from the start only, which saves a test on each access."""
 
     def __init__(self, dtype: Any) -> None:
+        self.item_bytes = dtype.size if isinstance(dtype, types.Record) else as_dtype(dtype).itemsize
         super().__init__(dtype, 1, "C", name=f"column({dtype})")
 
     @property
     def key(self) -> Any:
         return "column", super().key
+
+
+def _field_type(field: Any) -> Any:
+    if isinstance(field, Part):
+        return _bundle_type(field.kind)
+    if isinstance(field, Column):
+        return ColumnType(from_dtype(field.dtype))
+    return types.float64 if isinstance(field, Float) else types.int64
+
+
+@functools.cache
+def _bundle_type(kind: Any) -> BundleType:
+    layout = tuple((name, field.word, _field_type(field)) for name, field in kind._fields.items())
+    return BundleType(kind.__name__, layout)
+
+
+@typeof_impl.register(Bundle)
+def _type_of_bundle(bundle: Any, _: Any) -> BundleType:
+    return _bundle_type(bundle.__class__)
 
 
 register_model(BundleType)(models.OpaqueModel)
@@ -78,8 +105,7 @@ class _Fields(AttributeTemplate):
 
 
 def _word_pointer(builder: Any, bundle: Any, word: int, value_type: Any) -> Any:
-    words = builder.bitcast(bundle, _WORD.as_pointer())
-    return builder.bitcast(builder.gep(words, [_WORD(word)], inbounds=True), value_type.as_pointer())
+    return builder.bitcast(builder.gep(bundle, [_WORD(8 * word)], inbounds=True), value_type.as_pointer())
 
 
 def _load_fixed(builder: Any, bundle: Any, word: int, value_type: Any) -> Any:
@@ -96,12 +122,13 @@ def _get_field(context: Any, builder: Any, kind: Any, bundle: Any, field: str) -
         return _load_fixed(builder, bundle, word, cgutils.voidptr_t)
     if not isinstance(field_type, ColumnType):
         return builder.load(_word_pointer(builder, bundle, word, context.get_value_type(field_type)))
-    array = context.make_array(field_type)(context, builder)
-    item_bytes = _WORD(context.get_abi_sizeof(context.get_data_type(field_type.dtype)))
-    data = _load_fixed(builder, bundle, word, array.data.type)
+    # Numba's helpers would build the array on the stack, with ten times the code for LLVM to remove.
+    item_bytes = _WORD(field_type.item_bytes)
+    array = context.get_value_type(field_type)([None, None, None, item_bytes, None, None, [item_bytes]])
+    data = _load_fixed(builder, bundle, word, array.type.elements[DATA])
     length = _load_fixed(builder, bundle, word + 1, _WORD)
-    arrayobj.populate_array(array, data, [length], [item_bytes], item_bytes, meminfo=None)
-    return array._getvalue()
+    array = builder.insert_value(builder.insert_value(array, data, DATA), length, _ITEM_COUNT)
+    return builder.insert_value(array, length, [_SHAPE, 0])
 
 
 @lower_setattr_generic(BundleType)
@@ -116,11 +143,10 @@ def _set_field(context: Any, builder: Any, signature: Any, arguments: Any, field
 
 def item_pointer(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     """The address of `arguments[0][arguments[1]]`, checked under NUMBA_BOUNDSCHECK."""
-    array = context.make_array(signature.args[0])(context, builder, arguments[0])
     index = context.cast(builder, arguments[1], signature.args[1], types.intp)
     if context.enable_boundscheck:
-        cgutils.do_boundscheck(context, builder, index, array.nitems)
-    return builder.gep(array.data, [index], inbounds=True)
+        cgutils.do_boundscheck(context, builder, index, builder.extract_value(arguments[0], _ITEM_COUNT))
+    return builder.gep(builder.extract_value(arguments[0], DATA), [index], inbounds=True)
 
 
 @lower_builtin(operator.getitem, ColumnType, types.Integer)

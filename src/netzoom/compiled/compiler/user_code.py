@@ -7,23 +7,10 @@ from collections.abc import Callable
 from typing import Any
 
 from numba.core.errors import NumbaError
-from numba.extending import intrinsic
-from numba.types import none
 
 from netzoom.compiled.kernels import Kernel
 
 CompilationError = NumbaError
-
-
-@intrinsic
-def clear_error(typing: Any) -> Any:
-    """Call before a kernel's `try`, which reads an error slot that a compiled caller leaves unset."""
-
-    def generate(context: Any, builder: Any, *_: Any) -> None:
-        context.call_conv.set_try_status(builder)
-        context.call_conv.unset_try_status(builder)
-
-    return none(), generate
 
 
 def as_kernel(function: Callable[..., Any], known: dict[Any, Kernel]) -> Kernel:
@@ -31,7 +18,7 @@ def as_kernel(function: Callable[..., Any], known: dict[Any, Kernel]) -> Kernel:
     if function not in known:
         scope = dict(function.__globals__)
         copy = types.FunctionType(function.__code__, scope, None, function.__defaults__, function.__closure__)
-        known[function] = Kernel(copy, cached=False, boundscheck=True)
+        known[function] = Kernel(copy, is_users=True)
         for name in function.__code__.co_names:
             if inspect.isfunction(scope.get(name)) and scope[name].__globals__ is function.__globals__:
                 scope[name] = as_kernel(scope[name], known)
@@ -40,7 +27,7 @@ def as_kernel(function: Callable[..., Any], known: dict[Any, Kernel]) -> Kernel:
 
 def uncached_kernel(function: Callable[..., Any]) -> Kernel:
     """For a function that calls the user's, whose text the cache does not follow."""
-    return Kernel(function, cached=False)
+    return Kernel(function, is_users=True)
 
 
 def explain(error: Exception, record_name: str) -> str:
