@@ -34,6 +34,7 @@ class Assembly:
 
     def __init__(self, model: Model, own_plug_ins: Sequence[PlugIn] = ()) -> None:
         self.model, self.network = model, build_network(model)
+        self.is_plain = not own_plug_ins
         wanted = [kind(model) for kind in plug_in_classes() if kind.is_wanted(model.whole)]
         self.plug_ins = sorted([*wanted, *own_plug_ins], key=lambda plug_in: plug_in.order)
         for index, plug_in in enumerate(self.plug_ins):

@@ -127,12 +127,16 @@ class PacketEngine(Engine):
         return sim.finished[:count].tolist()
 
     def link_counters(self) -> LinkCounters:
+        if self._workers:
+            self._workers.links.gather()
         return self.assembly.link_counters(self.now_ps)
 
     def delivered_bytes(self, rows: NDArray[np.int64]) -> NDArray[Any]:
         return tally.delivered_bytes(self.assembly.model, self.partitions, rows)
 
     def measure(self) -> Measurements:
+        if self._workers:
+            self._workers.links.gather()
         measured, network = self.assembly.measure_flows(self.flow_count, self.now_ps), self.assembly.network
         link_drops = summed_by_link(self.assembly.model, network.link_drops.reshape(-1, CAUSES))
         node_drops = summed_over_ranks(network.node_drops)

@@ -12,6 +12,7 @@ from netzoom.engines.packet.assembly import Assembly
 from netzoom.engines.packet.loop import run_until
 from netzoom.engines.packet.network import Network
 from netzoom.engines.packet.parallel.barrier import Barrier
+from netzoom.engines.packet.parallel.private_links import PrivateLinks
 from netzoom.engines.packet.parallel.sync_cost import measure_sync_cost_s
 from netzoom.engines.packet.parallel.windows import DONE, NEEDS_UPKEEP, WindowSync, WorkerState, run_windows
 from netzoom.engines.packet.share import Share
@@ -70,6 +71,7 @@ class Workers:
         self.partitions = [
             assembly.add_partition(part_of_node == first_part + thread, parts) for thread in range(threads)
         ]
+        self.links = self._private_links()
         self._worker_states = [WorkerState(thread=thread, window_end_ps=-1) for thread in range(threads)]
         self._exchange: RankExchange | None = None
         outboxes = [box for p in self.partitions for box in (p.sim.even_outbox, p.sim.odd_outbox)]
@@ -85,7 +87,13 @@ class Workers:
         compile_for(run_windows, self.partitions[0].sim, sync, self._worker_states[0], 0)
         self._threads = ThreadPoolExecutor(max(threads - 1, 1), "netzoom-worker")
 
+    def _private_links(self) -> PrivateLinks:
+        """Another engine's plug-ins may reach beyond the links of routes."""
+        assembly = self.assembly
+        return PrivateLinks(assembly.model, assembly.network, self.partitions if assembly.is_plain else [])
+
     def advance(self, until_ps: int) -> int:
+        self.links.spread()
         self._first_core = current_core()
         others = [
             self._threads.submit(self._work, thread, until_ps)
@@ -111,6 +119,7 @@ class Workers:
             raise
 
     def state(self) -> dict[str, Bundle]:
+        self.links.gather()
         return {"division": self._division} | {f"worker{w.thread}": w for w in self._worker_states}
 
     def follow_division(self) -> None:
@@ -122,6 +131,7 @@ class Workers:
         for part, partition in enumerate(self.partitions):
             partition.own_nodes = part_of_node == part
             partition.sim.listed = listed[partition.own_nodes[network.ends["node"][2 * listed]]]
+        self.links = self._private_links()
 
     def report(self) -> dict[str, Any]:
         """How the run was divided, and how well that went."""
