@@ -14,6 +14,7 @@ LAYERS = {
     "": [
         {"__main__"},
         {"cli"},
+        {"workbench"},
         {"studies", "steering", "live"},
         {"planning"},
         {"plots", "runs"},

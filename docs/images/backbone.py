@@ -1,4 +1,4 @@
-"""Draws the README's picture: python docs/images/backbone.py"""
+"""Draws the picture in studies.md: python docs/images/backbone.py"""
 
 from pathlib import Path
 

@@ -84,6 +84,9 @@ def _beside_neighbours(places: Places, graph: Any) -> Places:
     placed = ~np.isnan(places).any(axis=1)
     extent = float(np.ptp(places[placed], axis=0).max()) or 1.0
     step = extent * min(0.03, 0.4 / np.sqrt(placed.sum()))
+    a, b = graph.nonzero()
+    if not np.isnan(lengths := np.linalg.norm(places[a] - places[b], axis=1)).all():
+        step = min(step, float(np.nanmedian(lengths)) / 4) or step
     angles = _GOLDEN_ANGLE * np.arange(len(places))
     offsets = step * np.column_stack([np.cos(angles), np.sin(angles)])
     corner = places[placed].min(axis=0) - 2 * step

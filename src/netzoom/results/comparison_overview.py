@@ -65,6 +65,11 @@ def _error_table(header: list[str], errors: list[dict[str, Any]]) -> Table:
     return Table(header, list(_lines(_ERRORS, errors)))
 
 
+def figures_table(figures: dict[str, dict[str, Any]]) -> Table:
+    """For runs of different scenarios, by label, which have no errors against each other."""
+    return Table(["", *figures], list(_lines(_FIGURES, list(figures.values()))))
+
+
 def comparison_overview(summary: dict[str, Any]) -> Iterator[Table]:
     entries = summary["engines"]
     labels = [entry["engine"] for entry in entries]

@@ -68,8 +68,10 @@ def _paths(paths: list[dict[str, Any]]) -> Iterator[str]:
     shown = [path for path in paths if not (path["is_return"] and path["nodes"] in retraced)]
     for path in shown[:_SHOWN_PATHS]:
         since = f" from {path['from']:g} s" if len(there) > 1 or path["from"] > there[0]["from"] else ""
-        end = "" if path["arrives"] else ", and no further"
-        yield f"{'Path back' if path['is_return'] else 'Path'}{since}: {' -> '.join(path['nodes'])}{end}"
+        nodes, end = path["nodes"], "" if path["arrives"] else ", and no further"
+        if not path["arrives"] and (loop := [hop for hop, node in enumerate(nodes) if node in nodes[:hop]]):
+            nodes, end = nodes[: loop[0] + 1], ", and on in a loop"
+        yield f"{'Path back' if path['is_return'] else 'Path'}{since}: {' -> '.join(nodes)}{end}"
     if len(shown) > _SHOWN_PATHS:
         yield f"{len(shown) - _SHOWN_PATHS:,} more paths are in the JSON."
 

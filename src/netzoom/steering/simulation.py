@@ -17,6 +17,7 @@ from netzoom.results.measurements import LinkCounters
 from netzoom.results.result import Result
 from netzoom.results.tables import link_table
 from netzoom.runs.agreement import differing_parts, digests, given_parts
+from netzoom.runs.answers.crossing import crossing_flows
 from netzoom.runs.run import Progress, RunState
 from netzoom.runs.warm_up import counters_since
 from netzoom.runs.whole import checked_workers, note_unstarted_programs
@@ -139,6 +140,12 @@ class Simulation:
         times = {"total_seconds": self._total_s, "phase_seconds": dict(self._phase_seconds)}
         result.summary |= times | {"notes": notes}
         return result
+
+    def flows_on(self, a: str, b: str, /) -> pl.DataFrame:
+        """The rows of `result().flows` whose data or reply has taken a link between two nodes, either way."""
+        course = self._current()
+        links = course.model.topology.links_between((str(a), str(b)), "flows_on")
+        return crossing_flows(course.model, course.run.flows(), self.result().flows, links, self._now_s)
 
     def set_link(self, a: str, b: str, /, **values: Any) -> None:
         """Change the links between two nodes from now on. The keywords are the keys of an `[[event]]`."""
