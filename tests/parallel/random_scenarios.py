@@ -57,7 +57,7 @@ def sparse_scenario(folder, seed):
     pairs = [(f"n{a}", f"n{b}") for a, b in draw.sample(sorted(pairs), len(pairs))]
     choices = {
         "bandwidth": ("2Mbps", "8Mbps"),
-        "delay": ("1ms", "2ms", "3ms"),
+        "delay": ("4ms", "6ms", "8ms"),
         "queue": (5, 40),
         "loss": (0, 0, 0.02),
         "discipline": ("droptail", "droptail", "red", "fq_codel"),
@@ -76,6 +76,7 @@ def sparse_scenario(folder, seed):
     (longer := folder / "longer.csv").write_text("delay_ms\n6\n9\n")
     hub = [a for a, b in pairs if b == "n0"]
     crossings = [{"ingress": a, "egress": b, "delays": longer} for a, b in pairwise(hub)]
+    has_classes = seed % 4 != 1
     return {
         "duration": "1s",
         "seed": seed,
@@ -89,9 +90,9 @@ def sparse_scenario(folder, seed):
         "tcp": {"ecn": True, "jitter": "0.1ms"},
         "aqm": {"fq_buckets": 2, "red_min": 1, "red_max": 3, "red_weight": 0.2},
         "routing": {"ecmp": seed % 2 == 1},
-        "traffic_class": [{"name": "urgent"}],
+        "traffic_class": [{"name": "urgent"}] * has_classes,
         "traffic": [
-            {"kind": "trace", "flows": flows, "class": "urgent"},
+            {"kind": "trace", "flows": flows, "class": "urgent" if has_classes else None},
             {"kind": "web", "clients": names[:3], "servers": names[-2:], "think": 0.3, "embedded": 2},
         ],
         "results": {"interval": 0.3, "warmup": 0.2 * (seed % 2), "flows": ["f4", "f0"]},

@@ -5,13 +5,16 @@ import sys
 from pathlib import Path
 
 import netzoom
+from netzoom.partitioning import choice, methods
 from netzoom.results import blocks
+from netzoom.routing import shortest
 from netzoom.support.mpi import from_first_rank, on_this_rank_alone, own_rank
 from tests.parallel.random_scenarios import saved_files, sparse_scenario
 
 FOLDER = Path(sys.argv[1])
 OF_THE_PROCESS = {"workers", "parallel", "run_seconds", "total_seconds", "phase_seconds", "notes"}
-blocks.BLOCK_ROWS = 16
+blocks.BLOCK_ROWS, shortest._VISITS_PER_TASK = 16, 200
+choice.LARGE_NODES = methods.LARGE_NODES = 30
 
 
 def figures(result):

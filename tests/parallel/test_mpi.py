@@ -67,8 +67,8 @@ def test_ranks_that_differ_are_told_in_what(tmp_path):
     assert done.returncode == 0, done.stderr
     assert json.loads(done.stdout) == {
         "seed": "the setting seed",
-        "graph": "the topology, the routes",
-        "flows": "the setting traffic.0.flows, the flows",
+        "graph": "the topology",
+        "flows": "the setting traffic.0.flows",
         "setting": "the setting tcp.mss",
         "workers": "the workers",
         "file": "the setting topology.file, the topology",

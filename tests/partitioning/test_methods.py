@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from netzoom.engines.packet.api import PacketEngine
+from netzoom.partitioning import coarsening, methods
 from netzoom.partitioning.choice import partition_network
 from netzoom.partitioning.profile import build_profile
 from netzoom.partitioning.score import assess
@@ -86,9 +87,32 @@ def _cases(draw):
     return built, draw(st.integers(1, 9)), np.array(draw(st.lists(ends, max_size=2)), int).reshape(-1, 2)
 
 
-@given(_cases())
-def test_any_partition_is_sound_and_repeatable(case):
-    built, parts, together = case
+@given(_cases(), st.booleans())
+def test_any_partition_is_sound_and_repeatable(case, is_coarsened):
+    with pytest.MonkeyPatch.context() as patch:
+        if is_coarsened:
+            coarsen(patch, 3)
+        _check_partition(*case)
+
+
+def coarsen(patch, cluster_count):
+    patch.setattr(methods, "LARGE_NODES", 0)
+    patch.setattr(coarsening, "_FEWEST_CLUSTERS", cluster_count)
+    patch.setattr(coarsening, "_CLUSTERS_PER_PART", 1)
+
+
+def test_coarsening_keeps_the_long_links_to_cut(monkeypatch):
+    coarsen(monkeypatch, 8)
+    built = model(chain(*["1ms"] * 19, "9ms", *["1ms"] * 19), [stream("n0", "n39"), stream("n39", "n0")])
+    profile = build_profile(built, PacketEngine.profile_run)
+    cluster = coarsening.coarse_clusters(profile, np.empty((0, 2), np.int32), 2)
+    assert 2 <= cluster.max() + 1 <= 8
+    assert profile.merged(cluster).node_work == pytest.approx(np.bincount(cluster, profile.node_work))
+    found = partition_network(built, 2, PacketEngine.profile_run)
+    assert (found.lookahead_s, found.cut_links, found.imbalance) == (0.009, 1, 0)
+
+
+def _check_partition(built, parts, together):
     found, topology = partition_network(built, parts, PacketEngine.profile_run, together), built.topology
     part = found.part_of_node
     assert part.dtype == np.int32 and len(part) == topology.node_count

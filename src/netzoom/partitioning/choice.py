@@ -1,11 +1,13 @@
 """The partition that a scenario asks for, alone or beside those of the other methods."""
 
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from netzoom.model import Model
+from netzoom.partitioning.coarsening import LARGE_NODES
 from netzoom.partitioning.methods import divide
 from netzoom.partitioning.profile import Profile, ProfileRun, build_profile, nominal_profile
 from netzoom.partitioning.saved import read_partition
@@ -30,6 +32,13 @@ def _chosen(
     return assess(profile, "file", part_of_node, parts, sync_cost_s)
 
 
+def _ignores_unused_links(model: Model) -> bool:
+    settings = model.scenario.parallel
+    reads_a_file = settings.partition_file is not None or isinstance(settings.profile, Path)
+    is_coarsened = settings.partition in ("prof", "hprof") and model.topology.node_count > LARGE_NODES
+    return is_coarsened and not reads_a_file
+
+
 @phase("partitioning")
 def partition_network(
     model: Model,
@@ -42,6 +51,8 @@ def partition_network(
 
     Each row of `together` is two nodes that must share a part. `sync_cost_s` is wall time.
     """
+    if not _ignores_unused_links(model):
+        model = model.whole
     pairs = _NO_PAIRS if together is None else np.reshape(together, (-1, 2)).astype(np.int32)
     return _chosen(model, build_profile(model, profile_run), parts, pairs, sync_cost_s)
 

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from scipy.sparse import csgraph, csr_array
 
 from netzoom.partitioning.bisection import split
+from netzoom.partitioning.coarsening import LARGE_NODES, coarse_clusters
 from netzoom.partitioning.graph import Graph, clusters
 from netzoom.partitioning.profile import Profile
 from netzoom.partitioning.score import PartitionPlan, assess
@@ -22,6 +23,8 @@ SHORTEST_CUT_S = 1e-12
 _SWEEP_EDGES = 300_000
 _FEWEST_THRESHOLDS, _MOST_THRESHOLDS = 3, 24
 _REFINEMENTS = 3
+_BALANCE_KEPT = 0.75
+"""Ranks share a large network for its memory too, so lookahead may cost only the rest of its balance."""
 
 
 def _shares(values: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -66,7 +69,8 @@ def _idle_with_nearest(profile: Profile) -> NDArray[Any]:
 
 def instant_pairs(topology: Topology) -> NDArray[np.int32]:
     """The ends of the links without delay."""
-    return np.column_stack([topology.src, topology.dst])[topology.delay_s < SHORTEST_CUT_S]
+    links = np.flatnonzero(topology.delay_s < SHORTEST_CUT_S)
+    return np.column_stack([topology.src[links], topology.dst[links]])
 
 
 def _thresholds(graph: Graph, parts: int, to_beat: float) -> NDArray[np.float64]:
@@ -90,7 +94,11 @@ def _thresholds(graph: Graph, parts: int, to_beat: float) -> NDArray[np.float64]
 
 
 def _sweep(
-    graph: Graph, parts: int, unmerged: PartitionPlan, score: Callable[[Any], PartitionPlan]
+    graph: Graph,
+    parts: int,
+    unmerged: PartitionPlan,
+    score: Callable[[Any], PartitionPlan],
+    least_balance: float,
 ) -> PartitionPlan:
     best, best_s = unmerged, 0.0
 
@@ -100,7 +108,7 @@ def _sweep(
         coarse = graph.merged(cluster)
         if coarse.node_weight.sum() / parts > best.efficiency * coarse.node_weight.max():
             candidate = score(split(coarse, parts)[cluster])
-            if candidate.efficiency > best.efficiency:
+            if candidate.efficiency > best.efficiency and candidate.balance_efficiency >= least_balance:
                 best, best_s = candidate, threshold_s
 
     tried_s = [0.0, *_thresholds(graph, parts, unmerged.efficiency).tolist()]
@@ -124,8 +132,14 @@ def divide(
     believed = profile if is_profiled else _by_bandwidth(profile)
     pairs = [instant_pairs(topology)]
     pairs += [] if together is None else [together]
-    pairs += [_idle_with_nearest(profile)] if is_profiled else []
-    unit = clusters(topology.node_count, *np.concatenate(pairs).T)
+    cluster: NDArray[np.int32] | slice = slice(None)
+    is_large = topology.node_count > LARGE_NODES
+    if is_profiled and is_large:
+        believed = profile.merged(cluster := coarse_clusters(profile, np.concatenate(pairs), parts))
+        unit = np.arange(believed.topology.node_count, dtype=np.int32)
+    else:
+        pairs += [_idle_with_nearest(profile)] if is_profiled else []
+        unit = clusters(topology.node_count, *np.concatenate(pairs).T)
     graph = _weighted_graph(believed, method).merged(unit)
 
     def score(part_of_unit: NDArray[np.int32]) -> PartitionPlan:
@@ -133,5 +147,5 @@ def divide(
 
     chosen = score(split(graph, parts))
     if method in ("htop", "hprof") and parts > 1:
-        chosen = _sweep(graph, parts, chosen, score)
-    return assess(profile, method, chosen.part_of_node, parts, sync_cost_s)
+        chosen = _sweep(graph, parts, chosen, score, _BALANCE_KEPT * chosen.balance_efficiency * is_large)
+    return assess(profile, method, chosen.part_of_node[cluster], parts, sync_cost_s)

@@ -37,11 +37,27 @@ class Profile:
     """By link: whether a packet may ever cross it, and so whether it limits the lookahead."""
     span_s: float
     """The simulated time over which these packets are sent."""
+    inner_packets: NDArray[np.float64] | float = 0.0
+    """By node that stands for several: those offered to the links among them."""
+
+    def merged(self, cluster: NDArray[np.int32]) -> "Profile":
+        """With a node for each cluster, and the links in use between them. Nodes have no true values."""
+        topology, count = self.topology, int(cluster.max()) + 1
+        is_apart = cluster[topology.src[::2]] != cluster[topology.dst[::2]]
+        links = np.flatnonzero((is_apart & (self.in_use[::2] | self.in_use[1::2])).repeat(2))
+        kept = topology.with_links(links)
+        kept = replace(kept, names=kept.names[:count], src=cluster[kept.src], dst=cluster[kept.dst])
+        offered, delivered = (
+            self.offered_packets[links],
+            np.bincount(cluster, self.delivered_packets).astype(np.float64),
+        )
+        inner = np.bincount(cluster, self.node_events) - delivered - np.bincount(kept.src, offered, count)
+        return Profile(kept, offered, delivered, self.in_use[links], self.span_s, np.maximum(inner, 0))
 
     @cached_property
     def node_events(self) -> NDArray[np.float64]:
         sent = np.bincount(self.topology.src, self.offered_packets, self.topology.node_count)
-        return sent + self.delivered_packets
+        return sent + self.delivered_packets + self.inner_packets
 
     @cached_property
     def node_work(self) -> NDArray[np.float64]:

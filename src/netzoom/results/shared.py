@@ -3,8 +3,8 @@
 import os
 import time
 from collections import Counter
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from dataclasses import dataclass, fields
 from functools import cached_property
 from pathlib import Path
@@ -36,8 +36,8 @@ class LinkRows:
     packet_bytes: int | None
     to_s: float
     from_s: float
-    busiest: pl.DataFrame
-    """The rows that an overview shows."""
+    busiest: NDArray[np.int32]
+    """The links that an overview shows."""
 
     def __len__(self) -> int:
         return self.topology.link_count
@@ -84,7 +84,9 @@ class SharedResult(Result):
         return self.links if "links" in vars(self) else self._link_rows
 
     def _links_to_show(self) -> pl.DataFrame:
-        return self.links if "links" in vars(self) else self._link_rows.busiest
+        if "links" in vars(self) or not len(rows := self._link_rows):
+            return self.links
+        return pl.concat(rows.slice(link, 1) for link in rows.busiest.tolist())
 
     def save(self, folder: str | os.PathLike[str], format: str = "parquet") -> None:
         """Ranks settle through the folder who writes, not through MPI, as a program may ask only some."""
@@ -92,36 +94,39 @@ class SharedResult(Result):
             return super().save(folder, format)
         self._saves[place := os.path.realpath(folder)] += 1
         mark = [self._run, format, self._saves[place]]
-        with self._taking_turns(Path(folder)):
+
+        def is_saved() -> bool:
             found = saved_mark(Path(folder))
-            if found[:-1] != mark[:-1] or found < mark:
+            return found[:-1] == mark[:-1] and found >= mark
+
+        with _claiming(Path(folder), self._run, is_saved):
+            if not is_saved():
                 write_folder(self._contents(), Path(folder), format, mark=mark)
 
-    @contextmanager
-    def _taking_turns(self, folder: Path) -> Iterator[None]:
-        """Making a folder succeeds for one process alone, even where a cluster's files cannot be locked."""
-        claim = folder / f".{self._run}.partial"
-        is_claimed = self._run is not None and _claim(claim)
-        try:
-            yield
-        finally:
-            if is_claimed:
-                claim.rmdir()
+    def _taking_turns(self, folder: Path) -> AbstractContextManager[None]:
+        return _claiming(folder, self._run, lambda: False) if self._run else nullcontext()
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Result, tuple(getattr(self, field.name) for field in fields(self))
 
 
-def _claim(claim: Path) -> bool:
-    """False if nothing can be written there, which saving will then report."""
-    try:
-        claim.parent.mkdir(parents=True, exist_ok=True)
-        while True:
-            try:
-                claim.mkdir()
-            except FileExistsError:
+@contextmanager
+def _claiming(folder: Path, run: str, is_needless: Callable[[], bool]) -> Iterator[None]:
+    """Making a folder succeeds for one process alone, even where a cluster's files cannot be locked."""
+    claim, is_claimed = folder / f".{run}.partial", False
+    with suppress(OSError):  # saving will report it
+        folder.mkdir(parents=True, exist_ok=True)
+        while not is_claimed:
+            if claim.exists():
                 time.sleep(_POLL_S)
+            elif is_needless():
+                break
             else:
-                return True
-    except OSError:
-        return False
+                with suppress(FileExistsError):
+                    claim.mkdir()
+                    is_claimed = True
+    try:
+        yield
+    finally:
+        if is_claimed:
+            claim.rmdir()

@@ -151,6 +151,19 @@ def link_table(
     )
 
 
+def link_loads(
+    topology: Topology, timeline: LinkTimeline, counters: LinkCounters, to_s: float, from_s: float
+) -> pl.DataFrame:
+    """Of `link_table`, the two columns from which the figures of a packet run without classes are drawn."""
+    bandwidth_bps = timeline.means(topology, "bandwidth_bps", np.array([from_s, to_s]))[0]
+    return pl.select(
+        utilization=_link_rates(LinkCounters(counters.sent_bytes), bandwidth_bps, to_s - from_s)[
+            "utilization"
+        ],
+        packets_dropped=_column(counters.dropped_packets, pl.Int64),
+    )
+
+
 def link_class_table(
     links: pl.DataFrame, names: list[str], counters: ClassCounters, elapsed_s: float
 ) -> pl.DataFrame:

@@ -163,6 +163,10 @@ class Router:
         self._searches[costs] = search
         return search
 
+    def forget_searches(self) -> None:
+        """Free their graphs, which a later search would make again."""
+        self._searches.clear()
+
     @cached_property
     def _ospf(self) -> "Ospf | None":
         if self.settings.convergence == "instant" or not self.schedule.changes:

@@ -29,6 +29,7 @@ from netzoom.routing.search import (
 )
 from netzoom.routing.trees import answer_by_trees
 from netzoom.support.cores import usable_cores
+from netzoom.support.mpi import all_outcomes, own_tasks
 from netzoom.support.phases import report_share
 
 Method = Callable[[Search], None]
@@ -73,11 +74,12 @@ class ShortestPaths:
         if len(tasks) == 1:
             self._look_through(ALL_UP)
             return Paths.split(_answer(self._search, tasks[0][0], queries).copy(), order)
-        answers = []
+        answers, own = [], own_tasks(tasks)
         with ThreadPoolExecutor(usable_cores()) as pool:
-            for answer in pool.map(work, tasks):
+            for answer in pool.map(work, own):
                 answers.append(answer)
-                report_share(len(answers) / len(tasks))
+                report_share(len(answers) / len(own))
+        answers = all_outcomes(answers)
         return Paths.split(np.concatenate(answers), order[np.concatenate([rows for _, rows in tasks])])
 
     def path(self, src: int, dst: int, bucket: int, view: View = ALL_UP) -> list[int]:

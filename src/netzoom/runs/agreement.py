@@ -1,7 +1,7 @@
 """Makes sure that MPI ranks, or a saved state, have the same model: they name its parts by number alone."""
 
 import dataclasses
-import hashlib
+import zlib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -10,11 +10,16 @@ import numpy as np
 import polars as pl
 
 from netzoom.files.digest import file_digest
-from netzoom.model import Model
+from netzoom.model import Model, build_model
+from netzoom.runs.catalogue import engine_class
+from netzoom.scenario.schema import Scenario
 from netzoom.scenario.section import Section
 from netzoom.support.errors import InputError
-from netzoom.support.mpi import from_every_rank
+from netzoom.support.memory import release_freed_memory
+from netzoom.support.mpi import from_every_rank, rank_count, sharing_tasks
 from netzoom.support.version import __version__
+from netzoom.topology.build import build_topology
+from netzoom.topology.graph import Topology
 
 _NAMES_SHOWN = 6
 
@@ -52,11 +57,31 @@ def model_parts(model: Model) -> dict[str, Any]:
 
 def given_parts(model: Model) -> dict[str, Any]:
     """Without the routes, which follow from these and grow as a run asks for more."""
+    return _inputs(model.scenario, model.topology) | {"the flows": model.flows}
+
+
+def build_shared_model(scenario: Scenario, engine: str, topology: Topology | None = None) -> Model:
+    """As `build_model`. Under MPI every rank must call it, and routes its share of the pairs."""
+    if rank_count() == 1:
+        return build_model(scenario, topology)
+    if topology is None:
+        topology = build_topology(scenario)
+        if engine_class(engine, scenario).takes_excerpts:
+            topology.fold_constants()
+    release_freed_memory()
+    require_agreement(_inputs(scenario, topology))
+    with sharing_tasks():
+        model = build_model(scenario, topology)
+    model.router.forget_searches()
+    release_freed_memory()
+    return model
+
+
+def _inputs(scenario: Scenario, topology: Topology) -> dict[str, Any]:
     return {
         "netzoom's version": __version__,
-        **{f"the setting {key}": value for key, value in _settings(model.scenario, "")},
-        "the topology": model.topology,
-        "the flows": model.flows,
+        **{f"the setting {key}": value for key, value in _settings(scenario, "")},
+        "the topology": topology,
     }
 
 
@@ -72,10 +97,10 @@ def _settings(value: Any, key: str) -> Iterator[tuple[str, Any]]:
 
 
 def _digest(value: Any) -> str:
-    digest = hashlib.sha256()
+    crc = 0
     for piece in _pieces(value):
-        digest.update(piece.encode(errors="backslashreplace") if isinstance(piece, str) else piece)
-    return digest.hexdigest()
+        crc = zlib.crc32(piece.encode(errors="backslashreplace") if isinstance(piece, str) else piece, crc)
+    return f"{crc:08x}"
 
 
 def _pieces(value: Any) -> Iterator[Any]:
@@ -89,7 +114,7 @@ def _pieces(value: Any) -> Iterator[Any]:
     elif isinstance(value, np.ndarray) and value.dtype.names:  # records have padding
         yield from _pieces([value[name] for name in value.dtype.names])
     elif isinstance(value, np.ndarray) and not value.dtype.hasobject:
-        yield from (str(value.shape), np.ascontiguousarray(value))
+        yield from (str(value.shape), np.ascontiguousarray(value[:1] if value.strides == (0,) else value))
     elif isinstance(value, list | tuple):
         yield f"[{len(value)}]"
         for item in value:

@@ -17,8 +17,16 @@ from netzoom.excerpt import Excerpt
 from netzoom.model import Model
 from netzoom.results.classes import class_figures
 from netzoom.results.figures import AFTER_WARMUP, counted_flows, flow_figures, goodput, link_figures
+from netzoom.results.measurements import LinkCounters
 from netzoom.results.result import Result
-from netzoom.results.tables import flow_table, link_class_table, link_table, node_table, streams_table
+from netzoom.results.tables import (
+    flow_table,
+    link_class_table,
+    link_loads,
+    link_table,
+    node_table,
+    streams_table,
+)
 from netzoom.runs.agreement import model_parts, require_agreement
 from netzoom.runs.answers.columns import answers
 from netzoom.runs.catalogue import engine_class
@@ -201,14 +209,13 @@ class Run:
         model, topology = engine.model, engine.model.topology
         measured, now_s = engine.measure(), engine.now_s
         all_flows, counters = self.flows(), engine.link_counters()
-        packet_bytes = all_flows.common_packet_bytes()
-        links = link_table(topology, model.link_timeline, counters, packet_bytes, now_s)
+        links = _link_table(model, all_flows, counters, now_s)
         losses = Losses(model, all_flows, measured, links, now_s)
         found = answers(engine, all_flows, measured, links, losses.spells)
         counted, from_s, warmup = measured, 0.0, {}
         if self._warm_up:
             from_s, counters, counted = self._warm_up.left_out_of(engine, counters, measured)
-            links = link_table(topology, model.link_timeline, counters, packet_bytes, now_s, from_s)
+            links = _link_table(model, all_flows, counters, now_s, from_s)
             losses, warmup = Losses(model, all_flows, counted, links, now_s), {"warmup": self._warm_up.end_s}
         # Before the table of flows, so that the two do not take their memory at once.
         loss_figures = losses.figures()
@@ -268,6 +275,16 @@ class Run:
 
     def close(self) -> None:
         self.engine.close()
+
+
+def _link_table(
+    model: Model, flows: Flows, counters: LinkCounters, to_s: float, from_s: float = 0.0
+) -> pl.DataFrame:
+    """An excerpt's table serves only for figures: the result gets that of the whole network."""
+    if model is model.whole or model.scenario.traffic_class:
+        packet_bytes = flows.common_packet_bytes()
+        return link_table(model.topology, model.link_timeline, counters, packet_bytes, to_s, from_s)
+    return link_loads(model.topology, model.link_timeline, counters, to_s, from_s)
 
 
 def _looking_once_for_ranks() -> AbstractContextManager[None]:

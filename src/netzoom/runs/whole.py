@@ -5,8 +5,9 @@ from collections.abc import Mapping
 from contextlib import closing
 from typing import Any
 
-from netzoom.model import Model, build_model
+from netzoom.model import Model
 from netzoom.results.result import Result
+from netzoom.runs.agreement import build_shared_model
 from netzoom.runs.catalogue import check_engine_name
 from netzoom.runs.run import Progress, Run
 from netzoom.scenario.load import ScenarioSource, load_scenario
@@ -36,7 +37,7 @@ def run(
     with collected_notes() as notes, timed_phases({}) as phase_seconds:
         checked = load_scenario(scenario, overrides)
         with naming_file(checked.file):
-            model = build_model(checked)
+            model = build_shared_model(checked, engine)
             note_unstarted_programs(checked)
             result = run_model(model, engine, workers, progress=progress)
     total_seconds = time.perf_counter() - began

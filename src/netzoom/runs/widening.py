@@ -9,6 +9,7 @@ from netzoom.results.measurements import LinkCounters
 from netzoom.results.overview import busiest_links
 from netzoom.results.result import Result
 from netzoom.results.shared import LinkRows, SharedResult
+from netzoom.support.memory import release_freed_memory
 from netzoom.support.mpi import from_first_rank
 
 
@@ -32,6 +33,7 @@ def shared_result(result: Result, model: Model, counters: LinkCounters, from_s: 
             model.flows.common_packet_bytes(),
             result.summary["simulated_seconds"],
             from_s,
-            busiest_links(result.links),
+            model.whole_links[busiest_links(result.links.with_row_index())["index"].to_numpy()],
         )
+    release_freed_memory()
     return SharedResult.of(result, from_first_rank(secrets.token_hex(8)), link_rows)

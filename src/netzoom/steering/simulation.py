@@ -12,11 +12,11 @@ import polars as pl
 
 from netzoom.files import units
 from netzoom.files.python_file import CodeRefusedError, code_refused
-from netzoom.model import Model, build_model
+from netzoom.model import Model
 from netzoom.results.measurements import LinkCounters
 from netzoom.results.result import Result
 from netzoom.results.tables import link_table
-from netzoom.runs.agreement import differing_parts, digests, given_parts
+from netzoom.runs.agreement import build_shared_model, differing_parts, digests, given_parts
 from netzoom.runs.answers.crossing import crossing_flows
 from netzoom.runs.run import Progress, RunState
 from netzoom.runs.warm_up import counters_since
@@ -264,7 +264,7 @@ class Simulation:
     def _build_model(self) -> Model:
         with self._working(None, self._first.file) as notes:
             note_bare_settings(scenario := self.scenario)
-            model = build_model(scenario, self._topology)
+            model = build_shared_model(scenario, self._engine, self._topology)
             note_unstarted_programs(scenario)
         self._notes["model"] = notes
         return model

@@ -1,5 +1,6 @@
 """Refuse work that cannot fit in memory before the operating system kills it."""
 
+import ctypes
 import os
 import resource
 
@@ -23,3 +24,9 @@ def require_memory(needed_bytes: float, what: str, remedy: str) -> None:
             f"{what} would need about {needed_bytes / 1e9:,.1f} GB of memory, "
             f"and there is {limit_bytes / 1e9:,.1f} GB; {remedy}"
         )
+
+
+def release_freed_memory() -> None:
+    """The GNU C library keeps freed arrays of up to 32 MB for itself, however little it can reuse them."""
+    if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
+        trim(0)

@@ -5,18 +5,21 @@ import os
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from contextvars import ContextVar
 from itertools import islice
-from typing import Any, NoReturn
+from typing import Any, NoReturn, TypeVar
 
+from netzoom.support.context import setting
 from netzoom.support.errors import InputError
 from netzoom.support.launchers import current_launch
 
+T = TypeVar("T")
 _FORWARDING_S = 0.2  # for the launcher to pass a message on before it kills the job
 _FIRST_RANK_GRACE_S = 3.0
-_YIELDING_S, _LONGEST_SLEEP_S = 2e-3, 5e-3
+_YIELDING_S, _LONGEST_SLEEP_S = 5e-4, 5e-3
 _alone = ContextVar("alone", default=False)
+_shares_tasks = ContextVar("shares_tasks", default=False)
 
 
 def launched_by_mpi() -> bool:
@@ -87,14 +90,9 @@ def end_job(report: Callable[[], None], status: int) -> NoReturn:
     sys.exit(status)
 
 
-@contextmanager
-def on_this_rank_alone() -> Iterator[None]:
+def on_this_rank_alone() -> AbstractContextManager[None]:
     """Runs inside the block are not shared with other ranks."""
-    token = _alone.set(True)
-    try:
-        yield
-    finally:
-        _alone.reset(token)
+    return setting(_alone, True)
 
 
 def rank_count() -> int:
@@ -131,9 +129,9 @@ def summed_over_ranks(values: Any) -> Any:
     """The sum of every rank's NumPy array. It is exact where only one rank has a value that is not zero."""
     if not (world := _once_all_are_here()):
         return values
-    own = values.copy()
-    total = own.copy()
-    world.Allreduce(own, total)
+    from mpi4py.MPI import IN_PLACE
+
+    world.Allreduce(IN_PLACE, total := values.copy())
     return total
 
 
@@ -156,6 +154,21 @@ def placed_over_ranks(rows: Any, places: Any, length: int) -> Any:
     for their_places, their_rows in from_every_rank((places[is_sent], rows[is_sent])):
         total[their_places] += their_rows
     return total
+
+
+def sharing_tasks() -> AbstractContextManager[None]:
+    """Inside the block all ranks do the same, so each need do only its `own_tasks`."""
+    return setting(_shares_tasks, True)
+
+
+def own_tasks(tasks: list[T]) -> list[T]:
+    return tasks[own_rank() :: rank_count()] if _shares_tasks.get() else tasks
+
+
+def all_outcomes(own: list[T]) -> list[T]:
+    """From the outcomes of `own_tasks` to those of all, in order."""
+    by_rank = from_every_rank(own) if _shares_tasks.get() else [own]
+    return [by_rank[task % len(by_rank)][task // len(by_rank)] for task in range(sum(map(len, by_rank)))]
 
 
 def serve_first_rank(work: Callable[[Any], Any] | None) -> None:

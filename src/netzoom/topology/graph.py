@@ -165,6 +165,13 @@ class Topology:
             columns[name] = column[: len(columns["src"])] if is_broadcast else column[links]
         return replace(self, default_exits={}, traces={}, **columns)  # type: ignore[arg-type]
 
+    def fold_constants(self) -> None:
+        """Keep a column that has one value throughout as a read-only broadcast. No kernel can take one."""
+        for name in LINK_COLUMNS.keys() - {"delay_s", "relation"}:  # routing's kernels read these
+            column = getattr(self, name)
+            if len(column) and column.min() == column.max():
+                setattr(self, name, np.broadcast_to(column[0], len(column)))
+
     def extended(self, more: "Topology") -> "Topology":
         """With the nodes and links of `more` appended. Its links already use the combined numbering."""
         columns: dict[str, Any] = {

@@ -53,6 +53,6 @@ def measure_sync_cost_s(parts: int) -> float:
             for _ in range(2):  # a window takes one exchange for the counts and one for the mail
                 wait_for(world.Ialltoall(sent, received))
             times.append(time.perf_counter() - began)
-        return _UNEVEN_WINDOW_S + from_first_rank(float(np.median(times)))
+        return _UNEVEN_WINDOW_S + from_first_rank(min(times))
     threads = min(parts, usable_cores())
     return _UNEVEN_WINDOW_S + _thread_cost_s(threads) * math.log2(max(parts, 2)) / math.log2(max(threads, 2))

@@ -20,6 +20,7 @@ from netzoom.engines.packet.state import CROSSES_CUT
 from netzoom.model import Model
 from netzoom.results.drop_causes import CAUSES
 from netzoom.support.cores import current_core, step_aside, usable_cores
+from netzoom.support.memory import release_freed_memory
 from netzoom.support.mpi import communicator, from_every_rank, from_first_rank, own_rank, rank_count
 from netzoom.support.picoseconds import NEVER, PS_PER_S
 
@@ -59,7 +60,10 @@ class Workers:
             together = assembly.together() if assembly else None
             plan = partition_network(model, parts, profile_run, together, self._sync_cost_s)
         self._method, part_of_node = from_first_rank(plan and (plan.method, plan.part_of_node))
-        assembly = assembly or Assembly(Share.of_nodes(model, part_of_node // threads == own_rank()))
+        if not assembly:
+            release_freed_memory()
+            assembly = Assembly(Share.of_nodes(model, part_of_node // threads == own_rank()))
+            release_freed_memory()
         self.assembly, model, network = assembly, assembly.model, assembly.network
         self._division = _Division(part_of_node=part_of_node.copy())
         self._sync = sync = WindowSync(
