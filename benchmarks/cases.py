@@ -5,6 +5,7 @@ The ISP is AS 7018 in CAIDA's data of August 2024, by way of TopoHub (P. Jurkiew
 """
 
 import functools
+import json
 from pathlib import Path
 
 import numpy as np
@@ -30,6 +31,11 @@ _FIBRE_KM_PER_S = 200_000
 _PARETO_SHAPE = 1.2
 _SMALLEST_BYTES = 200
 _ISP_TRANSFERS, _ISP_ARRIVALS_S, _ISP_DRAIN_S = 20_000, 1.6, 10.4
+_MILLION_ROUTERS = {
+    "duration": "10s",
+    "topology": {"bandwidth": "1Gbps", "generator": {"kind": "powerlaw", "routers": 1_000_000}},
+    "traffic": [{"kind": "transfers", "count": 100_000, "size": "50kB", "stop": "5s"}],
+}
 
 
 def _write(links: pl.DataFrame, flows: pl.DataFrame, duration_s: float, min_rto_s: float = 0.2) -> Path:
@@ -122,6 +128,14 @@ def case(name: str) -> Path:
         return _RECIPES[name]()
     if not (scenario := options.cases / name / "scenario.toml").is_file():
         raise Skipped(f"{scenario} does not exist")
+    return scenario
+
+
+@functools.cache
+def million_routers() -> Path:
+    (scenario := scratch_folder() / "scenario.json").write_text(
+        json.dumps(_MILLION_ROUTERS), encoding="ascii"
+    )
     return scenario
 
 

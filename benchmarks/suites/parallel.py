@@ -3,20 +3,13 @@
 Speed-ups compare the medians of five runs taken by turns.
 """
 
-import json
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
-from benchmarks import Figure, Run, Skipped, at_least, at_most, run_netzoom, scratch_folder, typical_of
-from benchmarks.cases import PAPER_NETWORKS, case, example
+from benchmarks import Figure, Run, Skipped, at_least, at_most, run_netzoom, typical_of
+from benchmarks.cases import PAPER_NETWORKS, case, example, million_routers
 from netzoom.support.cores import usable_cores
-
-_MILLION_ROUTERS = {
-    "duration": "10s",
-    "topology": {"bandwidth": "1Gbps", "generator": {"kind": "powerlaw", "routers": 1_000_000}},
-    "traffic": [{"kind": "transfers", "count": 100_000, "size": "50kB", "stop": "5s"}],
-}
 
 
 def _times(run: Run) -> str:
@@ -46,9 +39,7 @@ def _paper_network(name: str, scenario: Path) -> Iterator[Figure]:
 
 
 def _million_routers() -> Figure:
-    scenario = scratch_folder() / "scenario.json"
-    scenario.write_text(json.dumps(_MILLION_ROUTERS), encoding="ascii")
-    run = run_netzoom(scenario)
+    run = run_netzoom(million_routers())
     detail = (
         f"{run.summary['transfers_finished']:,} of {run.summary['transfers']:,} finished, "
         f"{run.summary['packet_hops']:,} hops; {_times(run)}; one run"
