@@ -135,6 +135,8 @@ def test_the_keyboard_edits_a_file_whose_comments_and_outside_changes_survive(pa
     page.keyboard.type("/img\n")
     expect(page.locator(".side h2")).to_have_text(f"Router {name}")
     assert page.locator("img").count() == 1  # the logo
+    enter(page, "name", "b")
+    expect(page.locator(".notice.bad")).to_contain_text("Another node is named b.")
     page.get_by_label("Focus").press("Space")
     expect_text(page, "[hybrid]")
     page.keyboard.press("Control+z")

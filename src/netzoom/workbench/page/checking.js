@@ -27,6 +27,13 @@ async function checkOnce() {
   return { problem: null, ...found, network: new Network(network) };
 }
 
+/** For when another program may have changed the topology's file. */
+export function checkFile() {
+  if (!state.tree.topology?.file) return;
+  drawnFrom = null;
+  return check();
+}
+
 /** One check goes at a time, and only that of the latest text counts. */
 export async function check() {
   if (isChecking) return;

@@ -4,17 +4,13 @@ import { ask, refreshListing } from "./api.js";
 import { camera } from "./camera.js";
 import { check } from "./checking.js";
 import { question } from "./dialogs.js";
+import { queue } from "./queue.js";
 import { state, tell, update } from "./state.js";
 
 const MAX_UNDO_STEPS = 200;
-let lastChange = Promise.resolve();
 
 /** Changes wait for each other, so that each starts from the text that the one before it left. */
-export function inTurn(work) {
-  const done = lastChange.then(work);
-  lastChange = done.catch(() => {});
-  return done;
-}
+export const inTurn = queue();
 
 export const isUnsaved = () => state.file !== null && state.text !== state.saved.text;
 export const scenarioFolder = () => state.file.slice(0, state.file.lastIndexOf("/") + 1);

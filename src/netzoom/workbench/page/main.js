@@ -1,6 +1,7 @@
 // Puts the page together.
 
 import { ask } from "./api.js";
+import { checkFile } from "./checking.js";
 import { isUnsaved, open, redo, save, saveAs, undo, watchDisk } from "./document.js";
 import { h, render } from "./dom.js";
 import { suggestions } from "./forms.js";
@@ -90,6 +91,7 @@ addEventListener("unhandledrejection", (event) => {
   tell(describe(event.reason), true);
 });
 addEventListener("beforeunload", (event) => isUnsaved() && event.preventDefault());
+addEventListener("focus", checkFile);
 addEventListener("keydown", onKey);
 setInterval(() => document.hidden || watchDisk().catch(() => {}), DISK_WATCH_MS);
 onUpdate(draw);

@@ -261,6 +261,16 @@ export class Painter {
     return true;
   }
 
+  /** Whether one of a node's first few links leaves it in about this direction. */
+  isOnLink(node, [dx, dy]) {
+    const { network, px, py } = this;
+    return network.linksAt[node].slice(0, 8).some((link) => {
+      const other = network.a[link] + network.b[link] - node;
+      const [x, y] = [px[other] - px[node], py[other] - py[node]];
+      return x * dx + y * dy > 0.8 * Math.hypot(x, y) * Math.hypot(dx, dy);
+    });
+  }
+
   names() {
     const { network, bold, px, py, seen, markedNodes, isCrowded } = this;
     const endsOf = (links) => links.slice(0, 12).flatMap((link) => [network.a[link], network.b[link]]);
@@ -283,6 +293,7 @@ export class Painter {
         [aside, 0],
         [-aside, 0],
       ];
+      places.sort((one, other) => this.isOnLink(node, one) - this.isOnLink(node, other));
       places.some(([dx, dy]) => this.label(text, px[node] + dx, py[node] + dy, "500 12px", INK));
     }
   }

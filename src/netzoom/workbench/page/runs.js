@@ -2,6 +2,7 @@
 
 import { askChild } from "./api.js";
 import { edit, inTurn } from "./document.js";
+import { queue } from "./queue.js";
 import { state, update } from "./state.js";
 import { append } from "./tree.js";
 
@@ -15,13 +16,6 @@ const signature = (tree) => JSON.stringify(tree, (key, value) => (PLACE_KEYS.has
 export const isOutdated = (run) => run.signature !== signature(state.tree);
 export const isLive = (run) => Boolean(run?.duration) && !run.hasEnded;
 export const runLabel = (run) => `Run ${run.number} · ${run.engine}`;
-
-/** A run takes one step or change at a time. */
-function inOrder(run, work) {
-  const done = run.lastWork.then(work);
-  run.lastWork = done.catch(() => {});
-  return done;
-}
 
 export const askRun = (run, action, values, doing) =>
   askChild("runs", action, { run: run.id, ...values }, doing);
@@ -54,19 +48,21 @@ function fail(run, error) {
 }
 
 const advance = (run) =>
-  inOrder(run, async () => {
-    if (run.hasEnded) return;
-    const share = (run.frames.length + 1) / FRAME_COUNT;
-    const until = share < 1 ? Number((run.duration * share).toPrecision(12)) : run.duration;
-    const { isOver, ...figures } = await askRun(run, "advance", { until }, "Simulating");
-    const frame = asFrame(figures);
-    run.frames.push(frame);
-    run.peak = frame.utilization.reduce((peak, load) => (load > peak ? load : peak), run.peak);
-    run.answers = new Map();
-    if (run === state.run && (state.frame ?? -1) === run.frames.length - 2)
-      update({ frame: run.frames.length - 1 });
-    if (isOver) await conclude(run);
-  }).catch((error) => fail(run, error));
+  run
+    .inTurn(async () => {
+      if (run.hasEnded) return;
+      const share = (run.frames.length + 1) / FRAME_COUNT;
+      const until = share < 1 ? Number((run.duration * share).toPrecision(12)) : run.duration;
+      const { isOver, ...figures } = await askRun(run, "advance", { until }, "Simulating");
+      const frame = asFrame(figures);
+      run.frames.push(frame);
+      run.peak = frame.utilization.reduce((peak, load) => (load > peak ? load : peak), run.peak);
+      run.answers = new Map();
+      if (run === state.run && (state.frame ?? -1) === run.frames.length - 2)
+        update({ frame: run.frames.length - 1 });
+      if (isOver) await conclude(run);
+    })
+    .catch((error) => fail(run, error));
 
 /** Shows the next frame, and simulates it first if need be. */
 async function step() {
@@ -97,7 +93,7 @@ export function stepOnce() {
 
 export function stop(run = state.run) {
   pause();
-  return inOrder(run, () => isLive(run) && conclude(run));
+  return run.inTurn(() => isLive(run) && conclude(run));
 }
 
 /** Runs the text in the page, saved or not. The run that `otherRun` names is shown beside it. */
@@ -114,7 +110,7 @@ export async function start(engine = state.engine, otherRun = null) {
     events: [],
     peak: 0,
     answers: new Map(),
-    lastWork: Promise.resolve(),
+    inTurn: queue(),
   };
   const recent = state.runs.slice(1 - KEPT_RUNS);
   const kept = state.runs.filter((other) => other === otherRun || recent.includes(other));
@@ -147,12 +143,13 @@ export const reachedTime = (run) => run.frames.at(-1)?.time ?? 0;
 
 /** Changes the run from now on, and writes the same into the scenario as an `[[event]]`. */
 export const changeNow = (run, event) =>
-  inOrder(run, async () => {
+  run.inTurn(async () => {
     const at = `${reachedTime(run)}s`;
     run.events = await askRun(run, "change", { event }, "Changing the run");
     run.answers = new Map();
     const wasOutdated = isOutdated(run);
+    run.signature = run.id;
     await edit((tree) => append(tree, ["event"], { at, ...event }));
-    run.signature = wasOutdated ? run.id : signature(state.tree);
+    if (!wasOutdated) run.signature = signature(state.tree);
     update({ frame: run.frames.length ? run.frames.length - 1 : null });
   });
