@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from netzoom.model import Model
 from netzoom.routing.link_timeline import LinkTimeline
 from netzoom.routing.routes import Routes
-from netzoom.support.arrays import Indices, spans
+from netzoom.support.arrays import Indices, distinct, spans
 
 _STEP_FIELDS = ("link", "at_s", "bandwidth_bps", "delay_s", "loss", "queue_bytes", "queue_packets")
 _ROUNDING_S = 1e-9  # more than an engine's clock may move an instant
@@ -63,7 +63,7 @@ def _new_hops(
     new_epoch, new_until_s = _past_epochs(later, routes[1], past_s)
     if not np.array_equal(old_until_s, new_until_s):
         return None
-    pairs = np.unique(old_epoch.astype(np.int64) << 32 | new_epoch)
+    pairs = distinct(old_epoch.astype(np.int64) << 32 | new_epoch)
     old, new = earlier.paths(pairs >> 32), later.paths(pairs & 0xFFFFFFFF)
     if not np.array_equal(old.length, new.length):
         return None

@@ -1,15 +1,18 @@
 """The tables every engine fills, with the same columns whichever ran."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from netzoom.results.blocks import BLOCK_ROWS
 from netzoom.results.drop_causes import CAUSES, DROP_CAUSES, LOOP, NO_ROUTE
 from netzoom.results.evidence import BY_NO_ROUTE, LIMITS
 from netzoom.results.measurements import Answers, ClassCounters, LinkCounters, Measurements
 from netzoom.routing.link_timeline import LinkTimeline
+from netzoom.support.arrays import blocks
 from netzoom.topology.graph import Topology
 from netzoom.workload.flows import Flows
 from netzoom.workload.protocols import PROTOCOLS, TCP, UNLIMITED
@@ -119,6 +122,8 @@ def _offered_bytes(counters: LinkCounters, packet_bytes: int | None) -> NDArray[
         return counters.sent_bytes
     if packet_bytes:
         return offered * packet_bytes
+    if not dropped.any():
+        return counters.sent_bytes
     is_known = (offered > dropped) & (counters.sent_bytes > 0)
     estimate = counters.sent_bytes * offered / np.where(is_known, offered - dropped, np.nan)
     return np.where(dropped > 0, estimate, counters.sent_bytes)
@@ -135,16 +140,33 @@ def link_table(
     """`counters` are those between the two times. A link that changes has its mean bandwidth and delay."""
     bandwidth_bps, delay_s = (
         timeline.means(topology, column, np.array([from_s, to_s]))[0]
+        if len(timeline.steps)
+        else getattr(topology, column)
         for column in ("bandwidth_bps", "delay_s")
     )
-    capacity_bytes = bandwidth_bps * (to_s - from_s) / 8
+    return pl.concat(
+        _link_rows(
+            replace(topology.with_links(rows), bandwidth_bps=bandwidth_bps[rows], delay_s=delay_s[rows]),
+            LinkCounters(*(None if totals is None else totals[rows] for totals in vars(counters).values())),
+            packet_bytes,
+            to_s - from_s,
+        )
+        for rows in blocks(topology.link_count, BLOCK_ROWS)
+    )
+
+
+def _link_rows(
+    topology: Topology, counters: LinkCounters, packet_bytes: int | None, elapsed_s: float
+) -> pl.DataFrame:
+    bandwidth_bps = topology.bandwidth_bps
+    capacity_bytes = bandwidth_bps * elapsed_s / 8
     offered_bytes = _offered_bytes(counters, packet_bytes)
     unbounded = np.where(offered_bytes == 0, np.inf, np.nan)
     return link_ends(topology).with_columns(
-        **_link_rates(counters, bandwidth_bps, to_s - from_s),
+        **_link_rates(counters, bandwidth_bps, elapsed_s),
         **_link_totals(counters),
         bandwidth=_column(bandwidth_bps, pl.Float64),
-        delay=_column(delay_s, pl.Float64),
+        delay=_column(topology.delay_s, pl.Float64),
         offered_load=_column(
             offered_bytes / np.where(capacity_bytes > 0, capacity_bytes, unbounded), pl.Float64
         ),

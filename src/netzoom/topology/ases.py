@@ -11,6 +11,8 @@ _FIRST_PRIVATE_ASN = 64512
 def settle_ases(topology: Topology, place: object) -> None:
     """Put a node with one link and no AS in its neighbour's, and refuse what is missing or contradictory."""
     asn, src, dst, names = topology.asn, topology.src, topology.dst, topology.names
+    if (asn == NO_AS).all() and (topology.relation == NO_RELATION).all():
+        return
     is_leaf = np.bincount(src, minlength=topology.node_count) == 1
     lone = is_leaf[src] & (asn[src] == NO_AS)
     asn[src[lone]] = asn[dst[lone]]

@@ -60,7 +60,10 @@ def _fill_defaults(topology: Topology, section: TopologySection) -> dict[str, in
     for name, value in ({"cost": 1} | given_columns(section)).items():
         column = getattr(topology, name)
         missing = ~(column >= 0)
-        column[missing] = value
+        if value == 0 and missing.all():
+            setattr(topology, name, np.zeros(len(column), column.dtype))  # takes no memory until written to
+        else:
+            np.copyto(column, value, "unsafe", missing)
         counts[name] = int(np.count_nonzero(missing[::2] | missing[1::2]))
     return counts
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from netzoom.support.arrays import blocks
 from netzoom.support.errors import note
 from netzoom.topology.graph import Topology
 
@@ -44,8 +45,10 @@ def fill_geographic_delays(topology: Topology) -> int:
 
 def set_plane_delays(topology: Topology) -> None:
     """For nodes whose positions are kilometres on a plane."""
-    x, y, a, b = topology.x, topology.y, topology.src[::2], topology.dst[::2]
-    topology.delay_s[:] = fibre_delay_s(np.hypot(x[a] - x[b], y[a] - y[b])).repeat(2)
+    places = topology.x + 1j * topology.y  # one miss of the cache for both
+    for links in blocks(topology.link_count):
+        apart = places[topology.src[links][::2]] - places[topology.dst[links][::2]]
+        topology.delay_s[links] = fibre_delay_s(np.hypot(apart.real, apart.imag)).repeat(2)
 
 
 def fibre_delay_s(distance_km: np.ndarray) -> np.ndarray:

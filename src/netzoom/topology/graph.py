@@ -9,6 +9,7 @@ import polars as pl
 from numpy.typing import ArrayLike, NDArray
 
 from netzoom.scenario.topology import Discipline, Relation, Scheduler
+from netzoom.support.arrays import grouping_order
 from netzoom.support.errors import SettingError, suggestion
 
 DISCIPLINES: tuple[str, ...] = get_args(Discipline)
@@ -104,18 +105,22 @@ class Topology:
 
         A link column of shape (links, 2) gives the two directions apart. `relation` is that of b to a.
         """
-        ends = np.column_stack([a, b]).astype(np.int32).reshape(-1, 2)
+        src, dst = (
+            np.stack(ends, axis=-1, dtype=np.int32, casting="unsafe").ravel() for ends in ((a, b), (b, a))
+        )
         columns: dict[str, Any] = {}
         for name, (dtype, unknown) in NODE_COLUMNS.items():
             columns[name] = np.full(len(names), given.pop(name, unknown), dtype)
         for name, (dtype, unknown) in LINK_COLUMNS.items():
             values = np.asarray(given.pop(name, unknown))
-            both: NDArray[Any] = np.full(ends.shape, values[:, None] if values.ndim == 1 else values, dtype)
+            both: NDArray[Any] = np.full(
+                (len(src) // 2, 2), values[:, None] if values.ndim == 1 else values, dtype
+            )
             if name == "relation":
                 both[:, 1] = np.where(both[:, 0] == NO_RELATION, NO_RELATION, -both[:, 0])
             columns[name] = both.ravel()
         names = pl.Series("node", names, pl.String)
-        return cls(names=names, src=ends.flatten(), dst=ends[:, ::-1].flatten(), **columns, **given)
+        return cls(names=names, src=src, dst=dst, **columns, **given)
 
     @property
     def node_count(self) -> int:
@@ -128,6 +133,8 @@ class Topology:
 
     @property
     def crosses_ases(self) -> NDArray[np.bool_]:
+        if (self.asn == self.asn[:1]).all():
+            return np.zeros(self.link_count, np.bool_)
         crosses: NDArray[np.bool_] = self.asn[self.src] != self.asn[self.dst]
         return crosses
 
@@ -189,7 +196,7 @@ class Topology:
     def outgoing(self) -> tuple[NDArray[np.int64], NDArray[np.int32]]:
         """`(first, links)`: node n's outgoing links are `links[first[n]:first[n + 1]]`, in rising order."""
         first = np.concatenate([[0], np.cumsum(np.bincount(self.src, minlength=self.node_count))])
-        return first, np.argsort(self.src, kind="stable").astype(np.int32)
+        return first, grouping_order(self.src).astype(np.int32)
 
     def find_nodes(self, names: pl.Series) -> NDArray[np.int32]:
         """Each name's node number, or -1. Letter case is ignored where that leaves no doubt."""

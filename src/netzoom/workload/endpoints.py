@@ -32,6 +32,11 @@ def _named(names: list[str], key: str, context: Context) -> NDArray[np.int32]:
     return np.array(list(dict.fromkeys(found)), np.int32)
 
 
+def free_endpoints(context: Context, taken: Any) -> NDArray[np.int32]:
+    endpoints = context.topology.endpoints
+    return endpoints[~np.isin(endpoints, np.asarray(taken, np.int32))]
+
+
 def select_nodes(
     selection: list[str] | int | None, key: str, context: Context, taken: Any = (), may_share: bool = False
 ) -> NDArray[np.int32]:
@@ -41,7 +46,7 @@ def select_nodes(
     """
     if isinstance(selection, list):
         return _named(selection, key, context)
-    free = np.setdiff1d(context.topology.endpoints, np.asarray(taken, np.int32))
+    free = free_endpoints(context, taken)
     if not len(free) or (selection and selection > len(free) and not may_share):
         context.fail(
             key,
@@ -102,7 +107,7 @@ class Pairs:
         else:
             ends.append(np.array([address], np.int32))
             weights = np.append(weights, np.full(address + 1 - len(weights), weights.max()))
-        if not (len(ends[0]) and len(ends[1]) and len(np.union1d(*ends)) > 1):
+        if not (len(ends[0]) and len(ends[1]) and np.ptp(np.concatenate(ends))):
             context.fail(
                 "weights" if spec.weights is not None else "destinations",
                 "leaves no pair of different nodes; give at least one source and one other destination",

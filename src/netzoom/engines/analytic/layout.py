@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from netzoom.model import NO_ROUTE, Model
 from netzoom.results.measurements import ClassCounters, LinkCounters
 from netzoom.routing.routes import Routes
-from netzoom.support.arrays import spans
+from netzoom.support.arrays import distinct, spans
 from netzoom.topology.delay_domains import DelayDomains
 
 
@@ -51,7 +51,7 @@ class Layout:
         length = paths.length + 1
         hops, hop_ranks = paths.hops[spans(paths.start, length)], rank[owner].repeat(length)
         is_own = (hops >= 0) & model.is_scheduled[np.maximum(hops, 0)]
-        self._keys = np.unique(hops[is_own].astype(np.int64) * self._class_count + hop_ranks[is_own])
+        self._keys = distinct(hops[is_own].astype(np.int64) * self._class_count + hop_ranks[is_own])
         hops[is_own] = self._numbers(hops[is_own], hop_ranks[is_own])
         self.routes = Routes()
         self.routes.append(hops, np.cumsum(length) - length, model.routes.epochs["until_s"][epoch])

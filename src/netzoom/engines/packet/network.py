@@ -15,8 +15,10 @@ from netzoom.model import Model
 from netzoom.results.drop_causes import CAUSES
 from netzoom.routing.link_timeline import LinkTimeline
 from netzoom.routing.routes import Routes
+from netzoom.support.arrays import blocks
 from netzoom.support.memory import require_memory
 from netzoom.support.picoseconds import NEVER, PS_PER_S, all_to_ps
+from netzoom.topology.graph import Topology
 from netzoom.workload.protocols import POISSON, TCP, UNLIMITED
 
 
@@ -66,12 +68,8 @@ def build_network(model: Model) -> Network:
         "shorten the run, or use --engine fluid",
     )
     links, details = zeros(topology.link_count, state.Link), zeros(topology.link_count, state.LinkDetail)
-    links["delay_ps"] = all_to_ps(topology.delay_s)
-    links["ps_per_byte"] = 8 * PS_PER_S / topology.bandwidth_bps
-    links["flags"] = np.where(topology.loss > 0, state.LOSSY, 0)
-    longest_wait_ps = (topology.queue_packets + 1.0) * PACKET_SIZE.most * links["ps_per_byte"]
-    links["flags"][longest_wait_ps > NEVER / 4] |= state.VERY_SLOW
-    details["loss"], details["limit"] = topology.loss, topology.queue_packets
+    for rows in blocks(topology.link_count):
+        _fill_links(topology.with_links(rows), links[rows], details[rows])
     timeline = model.link_timeline
     links["flags"][timeline.failing] |= state.FAILS
     details["outage"][timeline.failing] = timeline.first_outage[timeline.failing]
@@ -103,6 +101,15 @@ def build_network(model: Model) -> Network:
         whole_links=np.empty(0, np.int32) if model is model.whole else model.whole_links,
         whole_flows=np.empty(0, np.int32) if model is model.whole else model.whole_flows,
     )
+
+
+def _fill_links(topology: Topology, links: Records[state.Link], details: Records[state.LinkDetail]) -> None:
+    links["delay_ps"] = all_to_ps(topology.delay_s)
+    links["ps_per_byte"] = 8 * PS_PER_S / topology.bandwidth_bps
+    links["flags"] = np.where(topology.loss > 0, state.LOSSY, 0)
+    longest_wait_ps = (topology.queue_packets + 1.0) * PACKET_SIZE.most * links["ps_per_byte"]
+    links["flags"][longest_wait_ps > NEVER / 4] |= state.VERY_SLOW
+    details["loss"], details["limit"] = topology.loss, topology.queue_packets
 
 
 def flow_records(model: Model) -> Records[state.Flow]:

@@ -53,7 +53,8 @@ def count_links(network: Network, partitions: Sequence[Partition], now_ps: int) 
     totals[_SENT], totals[_WAITED] = network.links["wire_bytes"], network.links["waited_ps"]
     for partition in partitions:
         _add_up(partition.sim, partition.own_nodes, now_ps, totals)
-    return LinkCounters(totals[_SENT], totals[_OFFERED], totals[_DROPPED], totals[_WAITED] / PS_PER_S)
+    totals[_WAITED] /= PS_PER_S
+    return LinkCounters(*totals)
 
 
 def _current_ends(

@@ -18,14 +18,15 @@ def power_law_links(
     A node is chosen in proportion to its degree by picking either end of a random earlier link.
     """
     pattern = joining_nodes(size, links_per_node)
+    brought = np.bincount(pattern)
     first_node = (np.arange(networks) * size).repeat(len(pattern))
     first_link = (np.arange(networks) * len(pattern)).repeat(len(pattern))
     joining = first_node + np.tile(pattern, networks)
-    earlier_links = np.tile(np.searchsorted(pattern, pattern), networks)
+    earlier_links = np.tile((np.cumsum(brought) - brought).repeat(brought), networks)
     links = np.arange(len(joining))
     # Row 0 is the joining end of each link and row 1 the chosen end. The first nodes form a clique.
     ends = np.stack([joining, np.full(len(joining), -1)])
-    in_clique = np.tile(np.bincount(pattern)[pattern] == pattern, networks)
+    in_clique = np.tile((brought == np.arange(len(brought))).repeat(brought), networks)
     ends[1, in_clique] = (first_node + links - first_link - earlier_links)[in_clique]
 
     undecided = suspects = links[~in_clique]
@@ -48,7 +49,7 @@ def power_law_networks(
     """Separate networks, each with routers r0, r1... scattered over the same square."""
     a, b = power_law_links(networks, size, links_per_node, random)
     x, y = random.uniform(0, side_km, (2, networks * size))
-    names = numbered("r", size).gather(np.arange(networks * size) % size)
+    names = numbered("r", size).gather(np.tile(np.arange(size), networks))
     topology = Topology.from_duplex(names, a, b, x=x, y=y)
     set_plane_delays(topology)
     return topology

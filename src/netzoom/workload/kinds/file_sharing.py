@@ -5,10 +5,8 @@ import itertools
 from collections import Counter
 from typing import Any
 
-import numpy as np
-
 from netzoom.scenario.traffic.file_sharing import FileSharing
-from netzoom.workload.endpoints import named_nodes, node_names, select_nodes
+from netzoom.workload.endpoints import free_endpoints, named_nodes, node_names, select_nodes
 from netzoom.workload.expansion import Context, Workload
 from netzoom.workload.services.network import Host, Network
 from netzoom.workload.services.requests import Requests, ratio
@@ -103,7 +101,7 @@ async def _share(
 
 def expand(spec: FileSharing, context: Context) -> Workload:
     named_peers = named_nodes(spec.peers, "peers", context)
-    can_avoid_peers = len(np.setdiff1d(context.topology.endpoints, named_peers)) > 0
+    can_avoid_peers = len(free_endpoints(context, named_peers)) > 0
     index = select_nodes(
         [spec.index] if spec.index else 1, "index", context, named_peers if can_avoid_peers else ()
     )[:1]

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from netzoom.scenario.traffic.incast import Incast
 from netzoom.support.percentiles import distribution
 from netzoom.workload.arrivals import Activity, poisson_arrivals
-from netzoom.workload.endpoints import named_nodes, select_nodes
+from netzoom.workload.endpoints import free_endpoints, named_nodes, select_nodes
 from netzoom.workload.expansion import Context, Workload, congestion_code
 from netzoom.workload.flows import Flows
 from netzoom.workload.sampling import Sampler
@@ -30,7 +30,7 @@ def _burst_times(spec: Incast, context: Context) -> NDArray[np.float64]:
 
 def _receivers_and_senders(spec: Incast, context: Context) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
     named = named_nodes(spec.senders, "senders", context)
-    has_others = np.setdiff1d(context.topology.endpoints, named).size > 0
+    has_others = free_endpoints(context, named).size > 0
     receivers = select_nodes(spec.receivers, "receivers", context, named if has_others else ())
     return receivers, select_nodes(spec.senders, "senders", context, receivers if spec.senders else ())
 

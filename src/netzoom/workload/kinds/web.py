@@ -9,6 +9,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from netzoom.scenario.traffic.web import Web
+from netzoom.support.arrays import distinct
 from netzoom.support.percentiles import distribution
 from netzoom.workload.arrivals import Activity, renewals
 from netzoom.workload.endpoints import named_nodes, select_nodes
@@ -47,7 +48,7 @@ def _least_page_times(clients: NDArray[np.int32], servers: NDArray[np.int32], co
     """By client: two round trips to its nearest server or, for very many pairs, over its shortest link."""
     topology = context.topology
     round_trip_s = np.full(topology.node_count, context.scenario.duration)
-    nodes = np.unique(clients)
+    nodes = distinct(clients)
     if len(nodes) * len(servers) > _MAX_PAIRS_ROUTED:
         out_s, in_s = np.full((2, topology.node_count), np.inf)
         np.minimum.at(out_s, topology.src, topology.delay_s)
