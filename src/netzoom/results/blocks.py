@@ -28,5 +28,5 @@ def encoded_block(table: Rows, first_row: int, table_format: str) -> bytes:
     if table_format == "csv":
         write_csv(frame, encoded, has_header=not first_row)
     else:
-        frame.rechunk().write_parquet(encoded)
+        frame.rechunk().write_parquet(encoded, compression_level=1)  # as small as at the default of 3
     return encoded.getvalue()
