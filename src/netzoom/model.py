@@ -166,6 +166,8 @@ def build_model(scenario: Scenario, topology: Topology | None = None) -> Model:
     model = Model(scenario, topology, router, workload, route, return_route, domains)
     _check_jitter(model)
     _report_unrouted(model)
+    if not workload.applications:
+        router.forget_searches()
     return model
 
 

@@ -12,7 +12,7 @@ from netzoom.results.drop_causes import CAUSES, DROP_CAUSES, LOOP, NO_ROUTE
 from netzoom.results.evidence import BY_NO_ROUTE, LIMITS
 from netzoom.results.measurements import Answers, ClassCounters, LinkCounters, Measurements
 from netzoom.routing.link_timeline import LinkTimeline
-from netzoom.support.arrays import blocks
+from netzoom.support.cores import in_blocks
 from netzoom.topology.graph import Topology
 from netzoom.workload.flows import Flows
 from netzoom.workload.protocols import PROTOCOLS, TCP, UNLIMITED
@@ -144,15 +144,13 @@ def link_table(
         else getattr(topology, column)
         for column in ("bandwidth_bps", "delay_s")
     )
-    return pl.concat(
-        _link_rows(
-            replace(topology.with_links(rows), bandwidth_bps=bandwidth_bps[rows], delay_s=delay_s[rows]),
-            LinkCounters(*(None if totals is None else totals[rows] for totals in vars(counters).values())),
-            packet_bytes,
-            to_s - from_s,
-        )
-        for rows in blocks(topology.link_count, BLOCK_ROWS)
-    )
+
+    def block(rows: slice) -> pl.DataFrame:
+        own = replace(topology.with_links(rows), bandwidth_bps=bandwidth_bps[rows], delay_s=delay_s[rows])
+        totals = (None if column is None else column[rows] for column in vars(counters).values())
+        return _link_rows(own, LinkCounters(*totals), packet_bytes, to_s - from_s)  # type: ignore[arg-type]
+
+    return pl.concat(in_blocks(block, topology.link_count, BLOCK_ROWS))
 
 
 def _link_rows(

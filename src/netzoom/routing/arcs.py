@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from netzoom.compiled import zeros
 from netzoom.routing.search import NONE, Adjacency, Arc
 from netzoom.support.arrays import grouping_order
+from netzoom.support.cores import in_blocks
 from netzoom.topology.graph import Topology
 
 STEP = 256
@@ -75,9 +76,10 @@ class ArcGraph:
         self.largest_area = int(sizes.max(initial=1))
         """The most routers in one AS, leaves aside."""
 
-        core = np.flatnonzero(is_core.repeat(2))
-        link = np.concatenate([core, exits.link], dtype=np.int32)
-        tail, head = src[link], np.concatenate([dst[core], nodes + exits.sink], dtype=np.int32)
+        core = is_core.repeat(2)
+        link = np.concatenate([np.arange(len(core), dtype=np.int32)[core], exits.link], dtype=np.int32)
+        tail = np.concatenate([src[core], src[exits.link]])
+        head = np.concatenate([dst[core], nodes + exits.sink], dtype=np.int32)
         weight = np.concatenate([weight[core], exits.weight])
         self.inward = inward = self._adjacency(head, tail, link, weight)
         if self.is_symmetric and not len(exits.link):
@@ -92,8 +94,13 @@ class ArcGraph:
         link: NDArray[np.int32],
         weight: NDArray[np.int64],
     ) -> Adjacency:
-        order, arcs = grouping_order(near), zeros(len(link), Arc)
-        arcs["weight"], arcs["node"] = weight[order], far[order]
+        order, arcs, links = grouping_order(near), zeros(len(link), Arc), zeros(len(link), np.int32)
+
+        def fill(rows: slice) -> None:
+            arcs["weight"][rows], arcs["node"][rows] = weight[order[rows]], far[order[rows]]
+            links[rows] = link[order[rows]]
+
+        in_blocks(fill, len(order))
         first = zeros(self.node_count + 1, np.int32)
         np.cumsum(np.bincount(near, minlength=self.node_count), out=first[1:])
-        return Adjacency(first=first, arcs=arcs, links=link[order])
+        return Adjacency(first=first, arcs=arcs, links=links)

@@ -1,5 +1,6 @@
 """Numbers the distinct pairs among millions, without sorting them."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,7 @@ from numpy.typing import NDArray
 
 from netzoom.compiled import Bundle, Column, Int, inline_kernel, kernel
 from netzoom.compiled.random import mix
+from netzoom.support.errors import SettingError
 
 _CHUNK = 1 << 18
 
@@ -43,6 +45,8 @@ class PairNumbers:
     """Numbers each (source, destination, bucket) in order of first appearance."""
 
     def __init__(self, node_count: int, bucket_count: int) -> None:
+        if node_count > (most := math.isqrt(2**63 // bucket_count)):
+            raise SettingError("routing.ecmp", f"works among at most {most:,} nodes; turn it off")
         self._node_count, self._bucket_count = node_count, bucket_count
         self._table = _Table()
 

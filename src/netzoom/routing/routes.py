@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from netzoom.compiled import Bundle, Column, Int, Record, inline_kernel
 from netzoom.routing.paths import LOOPED, Paths
 from netzoom.support.arrays import Indices, spans
+from netzoom.support.memory import require_32_bits
 
 
 class Epoch(Record):
@@ -36,6 +37,7 @@ class Routes(Bundle):
     def append(self, hops: NDArray[np.int32], paths: NDArray[Any], until_s: NDArray[np.float64]) -> int:
         """Add epochs whose `paths` are offsets into `hops`; return the number of the first."""
         first_hop, first_epoch = self.hop_count, self.epoch_count
+        require_32_bits(first_hop + len(hops), "traffic: the hops of all routes", "use fewer pairs of nodes")
         self.hop_count += len(hops)
         self.epoch_count += len(paths)
         self.reserve("hops", self.hop_count)

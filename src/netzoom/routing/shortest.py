@@ -143,13 +143,10 @@ class ShortestPaths:
         meeting = Meeting(
             forward=Side(graph=graph.outward, name=FORWARD), backward=Side(graph=graph.inward, name=BACKWARD)
         )
-        if self._may_meet:
-            _make_room(meeting, _FIRST_VISITS)
-        heap = Heap(entries=zeros(len(graph.inward.arcs) + 3, Entry))
         return Search(
             inward=graph.inward,
             outward=graph.outward,
-            tree=Tree(heap=heap, labels=zeros(graph.node_count + 1, Label)),
+            tree=Tree(heap=Heap()),
             meeting=meeting,
             down=zeros(graph.link_count, np.bool_),
             ecmp=self._ecmp_key,
@@ -216,6 +213,11 @@ def _answer(search: Search, method: Method, queries: NDArray[Any]) -> NDArray[np
     """The closed paths end to end, valid until the search is used again."""
     if queries is not search.queries:
         search.queries = queries
+    if method is answer_by_trees and not len(search.tree.labels):
+        search.tree.labels = zeros(len(search.inward.first), Label)
+        search.tree.heap.entries = zeros(len(search.inward.arcs) + 3, Entry)
+    elif method is answer_by_meeting and not len(search.meeting.visits):
+        _make_room(search.meeting, _FIRST_VISITS)
     search.answered = search.hop_count = 0
     method(search)
     while search.answered < len(queries):

@@ -13,11 +13,6 @@ def spans(start: NDArray[Any], length: NDArray[Any]) -> Indices:
     return np.repeat(start - (np.cumsum(length) - length), length) + np.arange(length.sum())
 
 
-def blocks(length: int, block_length: int = 1 << 15) -> list[slice]:
-    """At least one. Taken one at a time, a long array and NumPy's temporaries stay in the cache."""
-    return [slice(first, first + block_length) for first in range(0, max(length, 1), block_length)]
-
-
 def distinct(values: NDArray[Any]) -> NDArray[Any]:
     """As `np.unique`, which hashes whole numbers, and is far slower on large arrays."""
     ordered = np.sort(values, axis=None)

@@ -7,6 +7,8 @@ import resource
 from netzoom.support.cgroups import memory_quota_bytes
 from netzoom.support.errors import InputError
 
+_MOST_IN_32_BITS = 2**31 - 1
+
 
 def memory_limit_bytes() -> int:
     """The least of the machine's memory, the job's or container's limit and the process's own."""
@@ -14,6 +16,12 @@ def memory_limit_bytes() -> int:
     if (address_space := resource.getrlimit(resource.RLIMIT_AS)[0]) > 0:
         limits.append(address_space)
     return int(min(*limits, memory_quota_bytes()))
+
+
+def require_32_bits(count: int, what: str, remedy: str) -> None:
+    """For what kernels number in 32 bits, which on a large machine may run out before its memory does."""
+    if count > _MOST_IN_32_BITS:
+        raise InputError(f"{what} would number {count:,}, and the limit is {_MOST_IN_32_BITS:,}; {remedy}")
 
 
 def require_memory(needed_bytes: float, what: str, remedy: str) -> None:

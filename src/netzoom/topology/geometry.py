@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from netzoom.support.arrays import blocks
+from netzoom.support.cores import in_blocks
 from netzoom.support.errors import note
 from netzoom.topology.graph import Topology
 
@@ -46,9 +46,12 @@ def fill_geographic_delays(topology: Topology) -> int:
 def set_plane_delays(topology: Topology) -> None:
     """For nodes whose positions are kilometres on a plane."""
     places = topology.x + 1j * topology.y  # one miss of the cache for both
-    for links in blocks(topology.link_count):
+
+    def set_delays(links: slice) -> None:
         apart = places[topology.src[links][::2]] - places[topology.dst[links][::2]]
         topology.delay_s[links] = fibre_delay_s(np.hypot(apart.real, apart.imag)).repeat(2)
+
+    in_blocks(set_delays, topology.link_count)
 
 
 def fibre_delay_s(distance_km: np.ndarray) -> np.ndarray:

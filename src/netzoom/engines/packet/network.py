@@ -15,7 +15,7 @@ from netzoom.model import Model
 from netzoom.results.drop_causes import CAUSES
 from netzoom.routing.link_timeline import LinkTimeline
 from netzoom.routing.routes import Routes
-from netzoom.support.arrays import blocks
+from netzoom.support.cores import in_blocks
 from netzoom.support.memory import require_memory
 from netzoom.support.picoseconds import NEVER, PS_PER_S, all_to_ps
 from netzoom.topology.graph import Topology
@@ -68,8 +68,7 @@ def build_network(model: Model) -> Network:
         "shorten the run, or use --engine fluid",
     )
     links, details = zeros(topology.link_count, state.Link), zeros(topology.link_count, state.LinkDetail)
-    for rows in blocks(topology.link_count):
-        _fill_links(topology.with_links(rows), links[rows], details[rows])
+    in_blocks(lambda rows: _fill_links(topology.with_links(rows), links[rows], details[rows]), len(links))
     timeline = model.link_timeline
     links["flags"][timeline.failing] |= state.FAILS
     details["outage"][timeline.failing] = timeline.first_outage[timeline.failing]

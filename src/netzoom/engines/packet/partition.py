@@ -19,7 +19,7 @@ from netzoom.engines.tcp.connection import EXTERNAL
 from netzoom.engines.tcp.settings import make_room_in_tcp, new_tcp
 from netzoom.scenario.schema import Scenario
 from netzoom.scenario.tcp import CONGESTION_CONTROLS, TcpSection
-from netzoom.support.memory import require_memory
+from netzoom.support.memory import require_32_bits, require_memory
 from netzoom.support.picoseconds import NEVER, to_ps
 from netzoom.support.seeds import stream_key
 
@@ -112,7 +112,9 @@ class Partition:
         sim.reserve("headers", sim.free_headers.top_up(2 * SPARE))
         sim.reserve("connections", sim.free_connections.top_up(_SPARE_CONNECTIONS))
         make_room_in_tcp(sim.tcp, len(sim.connections), 2 * SPARE)
-        sim.reserve("rings", sim.rings_used + RING_GROWTH * sim.largest_ring + 2 * SPARE_RING_PLACES)
+        places = sim.rings_used + RING_GROWTH * sim.largest_ring + 2 * SPARE_RING_PLACES
+        require_32_bits(places, "traffic: the places in use in queues", "use more workers, or shorter queues")
+        sim.reserve("rings", places)
         outbox = sim.odd_outbox if sim.window & 1 else sim.even_outbox
         outbox.reserve("mail", outbox.count + 2 * SPARE)
         for make_room in self.room_makers:
