@@ -111,6 +111,21 @@ def _with_results(run: Run, peer: str, model: Model) -> PeerRun:
     return PeerRun(**vars(run), flows=flows.with_columns(start=model.flows.start_s.copy()), links=links)
 
 
+def run_ns3_wifi(
+    scenario: Any, stations: int, queue_packets: int, radius_m: float, delay_s: float, duration_s: float
+) -> Run:
+    """Its output has the bytes that each station received. Of the scenario it takes only `[tcp]`."""
+    if "ns3" in options.skipped_peers:
+        raise Skipped("--skip ns3")
+    libraries = _NS3_LIBRARIES + [f"ns3-{part}" for part in ("applications", "mobility", "wifi")]
+    program = _compiled("ns3_wifi.cpp", "ns3/version-defines.h", libraries, "libns3-dev, libgsl-dev")
+    defaults = jobs.ns3_attributes(build_model(load_scenario(scenario)))
+    defaults["WifiMacQueue::MaxSize"] = f"{queue_packets}p"
+    values = {"stations": stations, "radius": radius_m, "delay": delay_s, "duration": duration_s}
+    values |= {f"ns3::{name}": value for name, value in defaults.items()}
+    return run_process([program, *(f"--{name}={value}" for name, value in values.items())])
+
+
 def run_peer(
     peer: str,
     scenario: Any,

@@ -94,7 +94,7 @@ def for_ns2(model: Model) -> Commands:
     yield from (*_network(model), *_forwarding(model), *_traffic(model))
 
 
-def _ns3_attributes(model: Model) -> dict[str, object]:
+def ns3_attributes(model: Model) -> dict[str, object]:
     tcp, aqm = model.scenario.tcp, model.scenario.aqm
     return {
         "Ipv4L3Protocol::DefaultTtl": 255,
@@ -129,7 +129,7 @@ def _ns3_attributes(model: Model) -> dict[str, object]:
 
 def for_ns3(model: Model, queue_delays: bool, defaults: Mapping[str, object]) -> Commands:
     _require_of_simulator(model, _PLAIN_TCP | {"udp", "aqm", "modern_congestion"})
-    for name, value in {**_ns3_attributes(model), **defaults}.items():
+    for name, value in {**ns3_attributes(model), **defaults}.items():
         yield "default", f"ns3::{name}", str(value).lower() if isinstance(value, bool) else value
     tcp, aqm = model.scenario.tcp, model.scenario.aqm
     write_bytes = tcp.mss * min(max(tcp.receive_window // tcp.mss // 16, 1), 512)
