@@ -134,6 +134,17 @@ def test_nothing_outlives_a_run_that_is_stopped_while_its_program_hangs(tmp_path
     assert netzoom_run.returncode in (130, -stop) and not are_left(tmp_path)
 
 
+def test_a_simulation_forks_and_does_not_go_on_after_a_failure(tmp_path):
+    keys = programs("bc", fault=["simulate", "assert int(values[0]) != 750_000_000"])
+    with netzoom.Simulation(write_scenario(tmp_path, LINKS, STREAM), "genesis", overrides=keys) as simulation:
+        simulation.advance(0.2)
+        with simulation.fork() as twin:
+            assert_frame_equal(twin.result().flows, simulation.result().flows, check_exact=True)
+        for message in ("AssertionError", "start the run again"):
+            with pytest.raises(InputError, match=message):
+                simulation.advance()
+
+
 def test_what_a_program_cannot_honour_is_said(tmp_path):
     scenario = write_scenario(tmp_path, LINKS, STREAM, "0.5s")
     keys = programs("bc", fault=["start", "links[:] = [(1e9, 0, 10)] * len(links)"])

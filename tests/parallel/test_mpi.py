@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 import netzoom
+from tests.genesis.test_external import LINKS, QUEUES, STREAM
 from tests.helpers import write_scenario
 from tests.parallel.random_scenarios import saved_files, write_random_scenario
 
@@ -35,6 +36,18 @@ def test_ranks_write_the_same_bytes_once(tmp_path, ranks, workers):
 def test_ranks_that_hold_only_their_shares_give_what_one_process_does(tmp_path):
     done = on_ranks(3, "-m", "tests.parallel.shared_runs", tmp_path, 0, 1, 3)
     assert done.returncode == 0, done.stderr
+
+
+def test_external_domains_run_on_a_rank_each(tmp_path):
+    entries = "".join(
+        f"[[genesis.domain]]\nname = '{node}'\nnodes = ['{node}']\ncommand = {json.dumps(QUEUES)}\n"
+        for node in "bc"
+    )
+    scenario = write_scenario(tmp_path, LINKS, STREAM, "1s", entries)
+    netzoom.run(scenario, "genesis").save(tmp_path / "alone")
+    done = on_ranks(2, "-m", "netzoom", "run", scenario, "--engine", "genesis", "--out", tmp_path / "out")
+    assert done.returncode == 0, done.stderr
+    assert saved_files(tmp_path / "out") == saved_files(tmp_path / "alone")
 
 
 def test_bad_input_is_reported_once(tmp_path):

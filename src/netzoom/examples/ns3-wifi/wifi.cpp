@@ -56,11 +56,14 @@ void add_wifi_cell(int access_point, double radius_m) {
         radio = add_radio(host, "ns3::StaWifiMac", {distance_m * cos(angle), distance_m * sin(angle), 0}, phy);
     }
 
+    std::map<int, uint32_t> lengths;
     for (Link& link : links) {
         const bool is_down = link.src == access_point && stations.count(link.dst);
         if (!is_down && !(link.dst == access_point && stations.count(link.src))) continue;
         const auto sender = is_down ? centre : stations[link.src];
-        const auto queue = sender->GetMac()->GetTxopQueue(AC_BE);  // the access point has one for all stations
+        if (lengths.emplace(link.src, link.queue_packets).first->second != link.queue_packets)
+            throw std::runtime_error(hosts[link.src].name + " has one queue for its radio; give its links the same");
+        const auto queue = sender->GetMac()->GetTxopQueue(AC_BE);
         queue->SetMaxSize(QueueSize(PACKETS, link.queue_packets));
         link.sender = sender;
         link.receiver = (is_down ? stations[link.dst] : centre)->GetAddress();

@@ -29,7 +29,7 @@ class ExternalDomain:
         self.links = LinkTotals(topology.link_count, links)
         self._bytes_per_s = topology.bandwidth_bps[links] / 8
         self._largest_bytes = 0.0
-        self._is_too_fast = False
+        self._is_too_fast = self._is_midway = False
         self._interval: Interval | None = None
         self._offered = b""
         self._reported: Rows
@@ -46,7 +46,16 @@ class ExternalDomain:
 
     def simulate(self, interval: Interval, offered: Rows) -> Rows:
         """Run an interval, again if it is the last one run. `offered` has a row for each packet."""
-        offered = pick(offered, self._crossings.link_count[offered["crossing"]] > 0)
+        if self._is_midway:
+            raise self._program.failure("was cut off in the middle of an interval; start the run again")
+        self._is_midway = True
+        reported = self._simulate(
+            interval, pick(offered, self._crossings.link_count[offered["crossing"]] > 0)
+        )
+        self._is_midway = False
+        return reported
+
+    def _simulate(self, interval: Interval, offered: Rows) -> Rows:
         if interval is not self._interval:
             if self._interval:
                 self._dialogue.commit()
