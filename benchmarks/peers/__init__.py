@@ -114,14 +114,16 @@ def _with_results(run: Run, peer: str, model: Model) -> PeerRun:
 def run_ns3_wifi(
     scenario: Any, stations: int, queue_packets: int, radius_m: float, delay_s: float, duration_s: float
 ) -> Run:
-    """Its output has the bytes that each station received. Of the scenario it takes only `[tcp]`."""
+    """Its output has the bytes that each station received. Of the scenario it takes `[tcp]` and the seed."""
     if "ns3" in options.skipped_peers:
         raise Skipped("--skip ns3")
     libraries = _NS3_LIBRARIES + [f"ns3-{part}" for part in ("applications", "mobility", "wifi")]
     program = _compiled("ns3_wifi.cpp", "ns3/version-defines.h", libraries, "libns3-dev, libgsl-dev")
-    defaults = jobs.ns3_attributes(build_model(load_scenario(scenario)))
+    model = build_model(load_scenario(scenario))
+    defaults = jobs.ns3_attributes(model)
     defaults["WifiMacQueue::MaxSize"] = f"{queue_packets}p"
     values = {"stations": stations, "radius": radius_m, "delay": delay_s, "duration": duration_s}
+    values["RngRun"] = model.scenario.seed
     values |= {f"ns3::{name}": value for name, value in defaults.items()}
     return run_process([program, *(f"--{name}={value}" for name, value in values.items())])
 

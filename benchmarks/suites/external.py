@@ -1,6 +1,7 @@
 """Genesis with a domain on ns-3: wired against the packet engine, and a Wi-Fi cell against ns-3 alone."""
 
 import os
+import statistics
 from collections.abc import Iterator
 from typing import Any
 
@@ -16,6 +17,7 @@ _PROGRAM = ["sh", str(example("ns3-wifi").with_name("ns3.sh"))]
 _CONGESTED_LOSS = 0.05
 _CELL = {"radius_m": 15, "delay_s": 0.01, "duration_s": 3}
 _CELL_QUEUE = 100
+_NS3_SEEDS = range(1, 6)
 _PAYLOAD_SHARE = 1460 / 1500
 
 
@@ -66,7 +68,7 @@ def wired(label: str, protocol: str, has_target: bool = False, **keys: Any) -> I
     yield Figure(f"{label}: TCP goodput", abs(total), "%", at_most(5) if has_target else None, detail)
 
 
-def cell(label: str, stations: int, **tcp: Any) -> Iterator[Figure]:
+def cell(label: str, stations: int, genesis: dict[str, Any], **tcp: Any) -> Iterator[Figure]:
     names = [f"station{number}" for number in range(stations)]
     radio = {"a": "ap", "bandwidth": "65Mbps", "delay": "1ns", "queue": _CELL_QUEUE}
     wire = {"a": "server", "b": "ap", "bandwidth": "1Gbps", "delay": _CELL["delay_s"], "queue": _CELL_QUEUE}
@@ -77,25 +79,27 @@ def cell(label: str, stations: int, **tcp: Any) -> Iterator[Figure]:
         "tcp": {"congestion": "newreno", "sack": True, "delayed_ack": False, **tcp},
         "traffic": [{"kind": "trace", "flows": [{"src": "server", "dst": name} for name in names]}],
     }
-    alone = run_ns3_wifi(scenario, stations, _CELL_QUEUE, **_CELL)
+    alone = [run_ns3_wifi(scenario | {"seed": seed}, stations, _CELL_QUEUE, **_CELL) for seed in _NS3_SEEDS]
     domain = {"name": "cell", "nodes": ["ap", *names], "command": command, "timeout": 600}
-    found, cpu_s = _timed(scenario | {"genesis": {"domain": [domain]}}, "genesis")
-    alone_bps = 8 * sum(map(int, alone.output.split())) / _CELL["duration_s"]
+    found, cpu_s = _timed(scenario | {"genesis": {"domain": [domain], **genesis}}, "genesis")
+    alone_bps = [8 * sum(map(int, run.output.split())) / _CELL["duration_s"] for run in alone]
     carried_bytes = found.links.filter(pl.col("dst").is_in(names))["bytes_sent"].sum()
     surplus = _percent(found.flows["bytes_delivered"].sum(), carried_bytes * _PAYLOAD_SHARE)
     yield Figure(f"Wi-Fi, {label}: received beyond what the radio carried", surplus, "%")
     yield Figure(
         f"Wi-Fi, {label}: goodput",
-        _percent(found.summary["goodput"], alone_bps),
+        _percent(found.summary["goodput"], statistics.mean(alone_bps)),
         "%",
-        detail=f"ns-3 alone: {alone_bps / 1e6:.1f} Mbps, {alone.cpu_s:.0f} s of CPU; {_effort(found, cpu_s)}",
+        detail=f"ns-3 alone: {min(alone_bps) / 1e6:.1f} to {max(alone_bps) / 1e6:.1f} Mbps, "
+        f"{alone[0].cpu_s:.1f} s of CPU; {_effort(found, cpu_s)}",
     )
 
 
 def measure() -> Iterator[Figure]:
     # The cells come first, as they say what to install if ns-3 is missing.
-    yield from cell("one download, limited by its window", 1, receive_window="140kB")
-    yield from cell("three downloads that overflow the queue", 3)
+    yield from cell("one download, limited by its window", 1, {}, receive_window="140kB")
+    yield from cell("three downloads that overflow the queue", 3, {})
+    yield from cell("the same in short intervals", 3, {"interval": 0.04, "max_iterations": 3})
     yield from wired("poisson", "poisson", has_target=True)
     yield from wired("udp", "udp", has_target=True)
     yield from wired("tcp", "tcp", has_target=True)
