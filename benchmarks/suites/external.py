@@ -61,9 +61,10 @@ def wired(label: str, protocol: str, has_target: bool = False, **keys: Any) -> I
     )
     total, own_total = (_percent(got.sum(), due.sum()) for got, due in (every, own))
     drops = _percent(found.summary["packets_dropped"], exact.summary["packets_dropped"])
+    worst = _percent(*own).filter(own[1] > 0).abs().max()
     detail = (
         f"{total:+.1f}%; flows through ns-3 {own_total:+.1f}%, the worst of them "
-        f"{_percent(*own).abs().max():.0f}%; all drops {drops:+.1f}%; {_effort(found, cpu_s)}"
+        f"{worst:.0f}%; all drops {drops:+.1f}%; {_effort(found, cpu_s)}"
     )
     yield Figure(f"{label}: TCP goodput", abs(total), "%", at_most(5) if has_target else None, detail)
 

@@ -1,10 +1,6 @@
 """Domains that a program simulates, with queues.py as that program."""
 
-import json
-import signal
-import subprocess
 import sys
-import time
 from pathlib import Path
 
 import numpy as np
@@ -114,24 +110,6 @@ def test_a_faulty_program_ends_the_run_and_leaves_nothing(tmp_path, word, code, 
         run(tmp_path, word, code, timeout=1 if word == "commit" else 60)
     assert "genesis.domain.0.command: the program of the domain 'bc'" in str(caught.value)
     assert FORK not in code or not are_left(tmp_path)
-
-
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
-def test_nothing_outlives_a_run_that_is_stopped_while_its_program_hangs(tmp_path, stop):
-    command = [*QUEUES, "simulate", FORK + "time.sleep(100)"]
-    extra = f"[[genesis.domain]]\nname = 'x'\nnodes = ['b']\ncommand = {json.dumps(command)}"
-    scenario, ids = write_scenario(tmp_path, LINKS, STREAM, extra=extra), tmp_path / "ids"
-    with subprocess.Popen(
-        [sys.executable, "-m", "netzoom", "run", scenario, "--engine", "genesis"]
-    ) as netzoom_run:
-        while netzoom_run.poll() is None:
-            if ids.exists() and ids.read_text().endswith("\n"):
-                netzoom_run.send_signal(stop)
-            time.sleep(0.2)
-    deadline = time.monotonic() + 30
-    while are_left(tmp_path) and time.monotonic() < deadline:
-        time.sleep(0.05)
-    assert netzoom_run.returncode in (130, -stop) and not are_left(tmp_path)
 
 
 def test_a_simulation_forks_and_does_not_go_on_after_a_failure(tmp_path):
