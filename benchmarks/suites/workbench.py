@@ -6,6 +6,8 @@ import time
 from collections.abc import Iterator
 from typing import Any
 
+import psutil
+
 from benchmarks import Figure, Skipped, at_least, at_most, scratch_folder
 from benchmarks.browser import CHROMIUM, browser_page, workbench
 
@@ -41,6 +43,10 @@ _SHOWN_AMONG_BUSIEST = """async (count) => {
 }"""
 
 
+def _descendants_cpu_s() -> float:
+    return sum(sum(child.cpu_times()[:4]) for child in psutil.Process().children(recursive=True))
+
+
 def _page_cpu_s(clock: Any) -> float:
     metrics = clock.send("Performance.getMetrics")["metrics"]
     return next(metric["value"] for metric in metrics if metric["name"] == "ProcessTime")
@@ -50,16 +56,18 @@ def measure() -> Iterator[Figure]:
     if not (CHROMIUM and all(map(importlib.util.find_spec, ("playwright", "aiohttp")))):
         raise Skipped("it needs Chromium and the dev group: apt-get install chromium, and uv sync")
     with workbench(scratch_folder()) as address, browser_page() as page:
-        with page.expect_response("**/drawing/topohub"):  # netzoom's process has started by then
-            page.goto(address)
-        page.get_by_role("button", name="massf-flat").wait_for()
-        began = time.perf_counter()
+        page.goto(address)
+        # A small network first, so that netzoom's process has started and has loaded the generator.
+        page.get_by_role("button", name="web Surge").click()
+        page.locator(".caption").wait_for()
+        page.get_by_role("button", name="Open…").click()
+        page.get_by_role("button", name="Examples").click()
+        began, began_cpu_s = time.perf_counter(), _descendants_cpu_s()
         page.get_by_role("button", name="massf-flat").click()
         page.locator(".caption", has_text="30,000 nodes").wait_for()
-        detail = "building the network included"
-        yield Figure(
-            "From choosing the example to its map", time.perf_counter() - began, "s", at_most(3), detail
-        )
+        wall_s, cpu_s = time.perf_counter() - began, _descendants_cpu_s() - began_cpu_s
+        detail = f"with building the network; {cpu_s:.2g} s of CPU in all processes"
+        yield Figure("From choosing the example to its map", wall_s, "s", at_most(3), detail)
 
         page.get_by_role("button", name="Run", exact=True).click()
         page.get_by_label("Speed").select_option("Fastest")

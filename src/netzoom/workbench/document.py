@@ -1,6 +1,7 @@
 """A scenario's text as the page sees it: a tree of keys, which it changes and sends back."""
 
 import functools
+import json
 import math
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,11 @@ from netzoom.scenario.load import parse_tree
 from netzoom.workbench.editing import edited
 from netzoom.workbench.folder import Folder
 
-schema = functools.cache(json_schema)
+
+@functools.cache
+def schema() -> dict[str, Any]:
+    """Its descriptions are shown as plain text, without Markdown's backticks."""
+    return json.loads(json.dumps(json_schema()).replace("`", ""))
 
 
 @functools.cache

@@ -127,7 +127,7 @@ def edited(text: str, before: dict[str, Any], after: dict[str, Any]) -> str:
         expected, document = tomllib.loads(text), tomlkit.parse(text if text.endswith("\n") else text + "\n")
         for tree in (expected, document):
             _change_table(tree, before, after)
-        changed = _without_cuts(document.as_string())
+        changed = _without_cuts(document.as_string()).rstrip("\n") + "\n"
         if tomllib.loads(changed) == expected:
             return changed
     except (TOMLKitError, ValueError, LookupError):

@@ -20,7 +20,7 @@ function listed(event, index) {
   return h(
     "li",
     {},
-    h("span", {}, h("b", {}, `${at}`), ` ${what.filter(Boolean).join(", ")}`),
+    h("span", {}, "At ", h("b", {}, `${at}`), `: ${what.filter(Boolean).join(", ")}`),
     iconButton(
       "close",
       `Remove the event at ${at}`,

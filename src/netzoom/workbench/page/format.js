@@ -1,6 +1,7 @@
 // Quantities as people read them.
 
-const digits = (number) => Number(number.toPrecision(3)).toLocaleString("en", { maximumFractionDigits: 4 });
+const THREE_DIGITS = new Intl.NumberFormat("en", { maximumSignificantDigits: 3 });
+const digits = (number) => THREE_DIGITS.format(number);
 
 const scaled = (units) => (value) => {
   if (value == null) return "–";

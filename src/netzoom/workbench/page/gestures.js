@@ -2,6 +2,7 @@
 
 import { camera, fit, pan, worldX, worldY, zoom } from "./camera.js";
 import { addFlow, addLink, addNode, isDrawn, moveNode, removeSelected } from "./drawing.js";
+import { nodeAt, thingAt } from "./picking.js";
 import { select, state, update } from "./state.js";
 
 export const TOOLS = {
@@ -29,7 +30,7 @@ export function pickEnd(name) {
 }
 
 function click(painter, x, y) {
-  const { node, link } = painter.thingAt(x, y) ?? {};
+  const { node, link } = thingAt(painter, x, y) ?? {};
   const { network } = painter;
   if (isPlacing() && node === undefined) return addNode(state.tool === "host", worldX(x), worldY(y));
   if (isJoining() && node !== undefined) return pickEnd(network.names[node]);
@@ -57,7 +58,7 @@ export const gestures = {
   onpointerdown({ target, offsetX: x, offsetY: y, pointerId, button }) {
     if (button || !target.painter) return;
     target.setPointerCapture(pointerId);
-    const node = isJoining() || isDrawn(state.tree) ? target.painter.nodeAt(x, y) : null;
+    const node = isJoining() || isDrawn(state.tree) ? nodeAt(target.painter, x, y) : null;
     press = { x, y, node, isDrag: false };
     Object.assign(pointer, { x, y });
   },
@@ -66,7 +67,7 @@ export const gestures = {
     if (!target.painter) return;
     if (press) press.isDrag ||= Math.hypot(x - press.x, y - press.y) > DRAG_FROM_PX;
     if (press?.isDrag) drag(target.painter, x, y);
-    const over = press ? null : target.painter.thingAt(x, y);
+    const over = press ? null : thingAt(target.painter, x, y);
     if (state.firstEnd !== null || JSON.stringify(over) !== JSON.stringify(pointer.over)) update();
     Object.assign(pointer, { x, y, over });
   },
@@ -77,7 +78,7 @@ export const gestures = {
     if (ended && !ended.isDrag) return click(painter, x, y);
     if (!ended || ended.node === null) return;
     if (!isJoining()) return moveNode(painter.network.names[ended.node], worldX(x), worldY(y));
-    const node = painter.nodeAt(x, y);
+    const node = nodeAt(painter, x, y);
     return node === null ? update({ firstEnd: null }) : pickEnd(painter.network.names[node]);
   },
 

@@ -21,7 +21,7 @@ function directionsOf(run, network) {
 }
 
 /** The frame of a run at the time that the page shows. A run beside it may be of another length. */
-export function shownFrame(run) {
+function shownFrame(run) {
   if (state.frame === null) return run.whole;
   if (run === state.run) return run.frames[state.frame];
   return run.frames.find((frame) => frame.time >= shownTime() * (1 - 1e-9));

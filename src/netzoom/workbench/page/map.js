@@ -94,7 +94,8 @@ function find(event) {
   if (node === undefined) return tell(`No node has ${wanted} in its name.`);
   input.value = "";
   if (state.tool === "link" || state.tool === "flow") return pickEnd(network.names[node]);
-  centreOn(network, node);
+  const { painter } = document.querySelector("canvas");
+  if (painter.isCrowded || !painter.isSeen[node]) centreOn(network, node);
   select({ node: network.names[node] });
 }
 

@@ -2,15 +2,12 @@
 
 import { camera, isInView, screenX, screenY } from "./camera.js";
 import { ACCENT, IDLE, INK, loadColour, PAPER, SOFT } from "./colours.js";
-import { showPercent, showRate } from "./format.js";
+import { labelLinks, nameNodes } from "./labels.js";
 
 const ALL_BOLD_UP_TO = 600;
 const BOLD_LINKS = 120;
 /** The total length of the thin lines, for links in use and again for idle ones. */
 const THIN_LINES_PX = 150_000;
-const LABELLED_LINKS = 16;
-const MAX_NAMES = 150;
-const MAX_NAME_LETTERS = 22;
 const MAX_RADIUS_PX = 9;
 const PARALLEL_GAP_PX = 9;
 
@@ -37,6 +34,7 @@ export class Painter {
       MAX_RADIUS_PX,
     );
     this.radius = Math.max(roomy, 0.6);
+    this.isRoomy = this.radius === MAX_RADIUS_PX;
     this.isCrowded = this.radius < 2.5;
     this.isSmall = network.a.length <= ALL_BOLD_UP_TO;
   }
@@ -190,12 +188,13 @@ export class Painter {
   crowd() {
     const { pen, px, py, radius } = this;
     const { width, height } = pen.canvas;
+    const ratio = devicePixelRatio; // slow to read in a loop
     const image = pen.createImageData(width, height);
     const pixels = new Uint32Array(image.data.buffer).fill(asPixel(PAPER));
-    const [side, colour] = [Math.round(2 * radius * devicePixelRatio), asPixel(radius < 1 ? IDLE : SOFT)];
+    const [side, colour] = [Math.round(2 * radius * ratio), asPixel(radius < 1 ? IDLE : SOFT)];
     for (const node of this.seen) {
-      const left = Math.min(Math.max(Math.round((px[node] - radius) * devicePixelRatio), 0), width - side);
-      const top = Math.round((py[node] - radius) * devicePixelRatio);
+      const left = Math.min(Math.max(Math.round((px[node] - radius) * ratio), 0), width - side);
+      const top = Math.round((py[node] - radius) * ratio);
       for (let dot = 0; dot < side * side; dot++)
         pixels[(top + Math.floor(dot / side)) * width + left + (dot % side)] = colour;
     }
@@ -204,7 +203,7 @@ export class Painter {
 
   nodes() {
     const { px, py, radius, network } = this;
-    const hostRadius = radius * (radius < MAX_RADIUS_PX ? 0.55 : 0.85);
+    const hostRadius = radius * (this.isRoomy ? 0.85 : 0.55);
     for (const node of this.seen.toReversed()) {
       if (network.isHost[node])
         this.disc(px[node], py[node], hostRadius, "white", INK, Math.max(hostRadius / 4.5, 0.8), true);
@@ -215,10 +214,11 @@ export class Painter {
   marks() {
     const { pen, px, py, radius } = this;
     pen.setLineDash([3, 3]);
-    for (const node of this.domains) this.disc(px[node], py[node], radius + 9, null, INK, 1.2);
+    for (const node of this.domains) this.disc(px[node], py[node], radius + 12, null, INK, 1.2);
     pen.setLineDash([]);
     for (const node of this.focus) this.disc(px[node], py[node], radius + 3.5, null, "#009e73", 2.5, true);
-    for (const node of this.markedNodes) this.disc(px[node], py[node], radius + 5, null, ACCENT, 2.5);
+    for (const node of this.markedNodes)
+      this.disc(px[node], py[node], radius + (this.focus.includes(node) ? 9 : 5), null, ACCENT, 2.5);
     const cut = [...this.failing.links].filter(
       (link) =>
         !this.failing.nodes.has(this.network.a[link]) && !this.failing.nodes.has(this.network.b[link]),
@@ -240,87 +240,6 @@ export class Painter {
     }
   }
 
-  /** Writes a text unless it would cover another, and says whether it did. */
-  label(text, x, y, font, colour, isBoxed = false) {
-    const { pen } = this;
-    Object.assign(pen, {
-      font: `${font} system-ui, sans-serif`,
-      textAlign: "center",
-      textBaseline: "middle",
-      lineJoin: "round",
-    });
-    const reach = pen.measureText(text).width / 2 + 2;
-    if (this.taken.some((other) => Math.abs(other[0] - x) < other[2] + reach && Math.abs(other[1] - y) < 13))
-      return false;
-    this.taken.push([x, y, reach]);
-    Object.assign(pen, { strokeStyle: PAPER, fillStyle: PAPER, lineWidth: 4 });
-    if (isBoxed) pen.fillRect(x - reach, y - 7, 2 * reach, 14);
-    else pen.strokeText(text, x, y);
-    pen.fillStyle = colour;
-    pen.fillText(text, x, y);
-    return true;
-  }
-
-  /** Whether one of a node's first few links leaves it in about this direction. */
-  isOnLink(node, [dx, dy]) {
-    const { network, px, py } = this;
-    return network.linksAt[node].slice(0, 8).some((link) => {
-      const other = network.a[link] + network.b[link] - node;
-      const [x, y] = [px[other] - px[node], py[other] - py[node]];
-      return x * dx + y * dy > 0.8 * Math.hypot(x, y) * Math.hypot(dx, dy);
-    });
-  }
-
-  names() {
-    const { network, bold, px, py, seen, markedNodes, isCrowded } = this;
-    const endsOf = (links) => links.slice(0, 12).flatMap((link) => [network.a[link], network.b[link]]);
-    const routers = [...seen.filter((node) => !network.isHost[node]).slice(0, MAX_NAMES)];
-    if (!isCrowded) this.taken.push(...routers.map((node) => [px[node], py[node], this.radius]));
-    const others = isCrowded
-      ? [...endsOf(bold), ...routers.slice(0, 6)]
-      : this.radius < MAX_RADIUS_PX
-        ? routers
-        : seen.slice(0, MAX_NAMES);
-    for (const node of new Set([...markedNodes, ...endsOf([...this.marked]), ...others])) {
-      const name = network.names[node];
-      const text = name.length > MAX_NAME_LETTERS ? `${name.slice(0, MAX_NAME_LETTERS - 1)}…` : name;
-      const gap =
-        Math.max(this.radius, 4) + (markedNodes.includes(node) || this.domains.includes(node) ? 16 : 10);
-      const aside = gap + 3.4 * text.length - 4;
-      const places = [
-        [0, gap],
-        [0, -gap],
-        [aside, 0],
-        [-aside, 0],
-      ];
-      places.sort((one, other) => this.isOnLink(node, one) - this.isOnLink(node, other));
-      places.some(([dx, dy]) => this.label(text, px[node] + dx, py[node] + dy, "500 12px", INK));
-    }
-  }
-
-  /** The loads of the busiest links, or without a run the bandwidths of a few. */
-  linkLabels() {
-    const { network, loads } = this;
-    if (loads ? !this.isSmall : network.a.length > LABELLED_LINKS) return;
-    for (const link of loads ? this.bold.slice(0, LABELLED_LINKS) : network.a.keys()) {
-      const [x0, y0, x1, y1] = this.segment(link);
-      const [x, y] = [(x0 + x1) / 2, (y0 + y1) / 2];
-      if (Math.hypot(x1 - x0, y1 - y0) < 80) continue;
-      const load = loads && Math.max(loads.load[2 * link], loads.load[2 * link + 1]);
-      const text = loads
-        ? showPercent(Number(load.toPrecision(load < 0.01 ? 1 : 2)))
-        : showRate(network.value(link, "bandwidth"));
-      this.label(
-        text,
-        x,
-        this.failing.links.has(link) ? y - 18 : y,
-        loads ? "600 11px" : "11px",
-        loads ? INK : SOFT,
-        true,
-      );
-    }
-  }
-
   paint() {
     const { pen } = this;
     pen.setTransform(devicePixelRatio, 0, 0, devicePixelRatio, 0, 0);
@@ -338,39 +257,8 @@ export class Painter {
       );
     if (!this.isCrowded) this.nodes();
     this.marks();
-    this.names();
-    this.linkLabels();
+    nameNodes(this);
+    labelLinks(this);
     return this;
-  }
-
-  nodeAt(x, y, reach = this.radius + 4) {
-    let found = null;
-    for (const node of this.seen) {
-      const distance = Math.hypot(this.px[node] - x, this.py[node] - y);
-      if (distance < reach) [found, reach] = [node, distance];
-    }
-    return found;
-  }
-
-  linkAt(x, y, links = this.drawn, reach = 7) {
-    let found = null;
-    for (const link of links) {
-      const [x0, y0, x1, y1] = this.segment(link);
-      const along = Math.min(
-        Math.max(((x - x0) * (x1 - x0) + (y - y0) * (y1 - y0)) / ((x1 - x0) ** 2 + (y1 - y0) ** 2 || 1), 0),
-        1,
-      );
-      const distance = Math.hypot(x0 + along * (x1 - x0) - x, y0 + along * (y1 - y0) - y);
-      if (distance < reach) [found, reach] = [link, distance];
-    }
-    return found;
-  }
-
-  /** `{ node }`, `{ link }` or null. In a crowd of nodes, a busy link comes first. */
-  thingAt(x, y) {
-    const busy = this.isCrowded ? this.linkAt(x, y, this.bold, 4) : null;
-    const node = busy === null ? this.nodeAt(x, y) : null;
-    const link = busy ?? (node === null ? this.linkAt(x, y) : null);
-    return node !== null ? { node } : link !== null ? { link } : null;
   }
 }

@@ -95,7 +95,7 @@ function startDialog() {
       h("h2", {}, "Start from"),
       Object.keys(SOURCES).map(source),
       h("span.grow"),
-      button([icon("upload"), "Upload a file"], () => upload("", openFile), { class: "outlined" }),
+      button([icon("upload"), "Upload a file"], () => upload("", openFile)),
       button("Empty canvas", beginEmpty, { class: "primary" }),
     ),
     h(
