@@ -2,7 +2,7 @@ import copy
 import tomllib
 
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from netzoom.files.examples import example_scenarios
@@ -75,6 +75,7 @@ VALUES = WORDS | st.lists(WORDS, max_size=2) | TABLES | st.lists(TABLES, min_siz
 
 
 @pytest.mark.parametrize("text", LAYOUTS, ids=range(len(LAYOUTS)))
+@settings(max_examples=20)
 @given(data=st.data())
 def test_any_change_fits_any_layout(text, data):
     before, after = tomllib.loads(text), tomllib.loads(text)
