@@ -83,6 +83,33 @@ def test_traffic_counts_with_its_mean_over_the_time_that_there_is_any(tmp_path):
 
 
 @pytest.mark.parametrize(
+    ("flows", "megabytes"),
+    [
+        ([{"size": "1GB", "rate": "8Mbps", "start": 2}], 8),
+        ([{"size": "3MB", "rate": "8Mbps"}], 3),
+        ([{"size": "1MB"}, {"size": "2MB", "wait": 6}, {"size": "4MB", "wait": 6}], 3),
+        ([{"size": "5MB", "rate": "8Mbps"}, {"size": "9MB", "rate": "8Mbps", "wait": 3}], 7),
+    ],
+)
+def test_only_what_can_be_sent_before_the_end_counts(flows, megabytes):
+    """Each flow waits for the one before, and the run has 10 s."""
+    chain = [
+        {"id": f"f{n}", "src": "aba"[n], "dst": "bab"[n], "after": f"f{n - 1}" if n else None} | flow
+        for n, flow in enumerate(flows)
+    ]
+    found = study(TRIANGLE | {"traffic": [{"kind": "trace", "flows": chain[::-1]}]})
+    assert found["total_rate"] == pytest.approx(megabytes * 8e6 / 10)
+
+
+def test_a_traced_link_has_its_mean_bandwidth(tmp_path):
+    (tmp_path / "trace.csv").write_text("time,bandwidth\n0,900Mbps\n5s,100Mbps\n")
+    traced = [{"link": ["a", "b"], "trace": tmp_path / "trace.csv"}]
+    found = netzoom.failures(TRIANGLE | {"traffic": [STREAM], "link": traced}).summary
+    assert found["baseline"]["peak_load"] == 0.8
+    assert any("mean bandwidth" in note for note in found["notes"])
+
+
+@pytest.mark.parametrize(
     ("keys", "options", "message"),
     [
         ({"traffic": []}, {}, "none of it has a rate"),

@@ -1,9 +1,12 @@
 """A scenario's traffic as one steady rate for each flow."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import NDArray
 
 from netzoom.support.errors import SettingError, note
+from netzoom.workload.dependencies import count_off_all
 from netzoom.workload.expansion import Workload
 from netzoom.workload.flows import Flows
 from netzoom.workload.protocols import NO_PROFILE, TCP, UNLIMITED
@@ -22,13 +25,23 @@ def _sending_s(flows: Flows, duration_s: float) -> Floats:
     return seconds
 
 
+def _with_earliest_starts(flows: Flows) -> Flows:
+    """On a network without limits, a transfer takes no time unless it has a rate."""
+    if not len(flows.after):
+        return flows
+    takes_s = 8.0 * flows.size_bytes / np.where(flows.rate_bps > 0, flows.rate_bps, np.inf)
+    count_off_all(dependencies := flows.dependencies(), takes_s, np.empty(len(flows), np.int64))
+    return replace(flows, start_s=dependencies.earliest_s.copy())
+
+
 def mean_rates(workload: Workload, duration_s: float) -> tuple[NDArray[np.int32], NDArray[np.int32], Floats]:
     """Sources, destinations, and rates over the time in which there is traffic. Replies count too."""
-    flows = workload.flows
+    flows = _with_earliest_starts(workload.flows)
     starts, is_sized = flows.start_s < duration_s, flows.size_bytes != UNLIMITED
-    bits = np.where(is_sized, 8.0 * flows.size_bytes, flows.rate_bps * _sending_s(flows, duration_s)) * starts
+    size_bits, paced_bits = 8.0 * flows.size_bytes, flows.rate_bps * _sending_s(flows, duration_s)
+    is_all_sent = starts & is_sized & ((flows.rate_bps == 0) | (size_bits <= paced_bits))
     src, dst = np.append(flows.src, flows.dst), np.append(flows.dst, flows.src)
-    bits = np.append(bits, 8.0 * flows.reply_bytes * starts)
+    bits = np.append(np.where(is_all_sent, size_bits, paced_bits), 8.0 * flows.reply_bytes * is_all_sent)
     if not (counts := (bits > 0) & (src != dst)).any():
         raise SettingError("traffic", 'none of it has a rate or a size; add some, such as kind = "demands"')
     if greedy := np.count_nonzero(starts & ~is_sized & (flows.rate_bps == 0)):

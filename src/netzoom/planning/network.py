@@ -33,6 +33,8 @@ class Network:
         note_idle_routing(scenario, topology)
         if scenario.event:
             note("The scenario's events are left out: every link starts up, with its own values.")
+        if topology.traces:
+            note("A link with a trace counts with its mean bandwidth and delay, and not with its worst.")
         steady = scenario.model_copy(update={"event": []})
         workload = build_workload(steady, topology, Router(steady, topology))
         if scenario.routing.ecmp and sum(map(len, workload.divisible)) < len(workload.flows):

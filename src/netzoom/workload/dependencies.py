@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from netzoom.compiled import Bundle, Column, inline_kernel
+from netzoom.compiled import Bundle, Column, inline_kernel, kernel
 
 
 class Dependencies(Bundle):
@@ -45,6 +45,23 @@ def count_off(dependencies: Dependencies, later: int, finish_s: float) -> bool:
     )
     dependencies.awaited[later] -= 1
     return not dependencies.awaited[later]
+
+
+@kernel
+def count_off_all(dependencies: Dependencies, takes_s: NDArray[np.float64], ready: NDArray[np.int64]) -> None:
+    """Bring every `earliest_s` to what it is if each flow takes that long. `ready` is room for all flows."""
+    count = 0
+    for flow in range(len(takes_s)):
+        ready[count] = flow
+        count += dependencies.awaited[flow] == 0
+    while count:
+        count -= 1
+        flow = ready[count]
+        for position in range(dependencies.first_successor[flow], dependencies.first_successor[flow + 1]):
+            later = dependencies.successors[position]
+            if count_off(dependencies, later, dependencies.earliest_s[flow] + takes_s[flow]):
+                ready[count] = later
+                count += 1
 
 
 def edge_on_cycle(edges: NDArray[np.int64], count: int) -> int | None:
