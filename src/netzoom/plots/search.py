@@ -51,6 +51,7 @@ def search_history(found: dict[str, Any]) -> Figure:
     best = (np.fmin if found["direction"] == "minimize" else np.fmax).accumulate(values)
     [marks["best so far"]] = ax.step(range(len(trials)), best, where="post", color=style.COLOURS[2])
     ax.set(xlabel="trial")
+    ax.locator_params("x", integer=True)
     legend(ax, list(marks.values()), list(marks))
     return figure_of(ax)
 
@@ -98,5 +99,6 @@ def confirmed_changes(found: dict[str, Any]) -> Figure:
     ax.set_yticks(places, [label(row["metric"], 30) for row in rows])
     ax.set_ylim(len(rows) - 0.5, -0.5)
     ax.xaxis.set_major_formatter(formatter("ratio"))
+    ax.locator_params("x", nbins=6)
     ax.set(xlabel="the winner's change from the start")
     return figure_of(ax)
