@@ -65,6 +65,7 @@ def test_any_range_gives_valid_values_or_a_message(pieces, position):
         (None, {"minimize": "mean_delay"}, "either --minimize"),
         (None, {"subject_to": ["goodput=1"]}, "write METRIC<=LIMIT"),
         (None, {"subject_to": ["goodput>=5ms"]}, "wrong unit for a rate"),
+        (None, {"subject_to": ["completion_time.p99<=1s"]}, "completion_time.p99 has no value"),
         (None, {"seeds": 1}, "whole number from 2"),
         (None, {"changes": 3}, "no meaning with --vary"),
     ],

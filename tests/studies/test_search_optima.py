@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import sys
 from pathlib import Path
+from statistics import fmean
 
 import pytest
 
@@ -41,6 +42,30 @@ def test_a_shortcuts_error_is_no_gain():
     assert (found["values"], found["constraints"][0]["is_met"]) == ({}, False)
     assert found["after"] == found["before"] < 2e6
     assert any("may miss better values" in note for note in found["notes"])
+
+
+def test_a_hybrid_scenario_is_searched_as_one_and_confirmed_on_packets_alone():
+    scenario, cloud = one_link({"size": "200kB"}, queue=5), {"hybrid": {"cloud": ["a", "b"]}}
+    found = search(scenario | cloud, {"topology.bandwidth": ["20Mbps"]}, minimize="completion_time.mean")
+    runs = [netzoom.run(scenario | cloud | {"seed": seed}) for seed in found.summary["search_seeds"]]
+    on_hybrid = fmean(run.summary["completion_time"]["mean"] for run in runs)
+    on_packets = netzoom.run(scenario).summary["completion_time"]["mean"]
+    assert on_hybrid != pytest.approx(on_packets, rel=0.01)
+    assert found.summary["engine"] == "hybrid"
+    assert found.summary["trials"][0]["value"] == pytest.approx(on_hybrid)
+    assert found.summary["before"] == pytest.approx(on_packets)
+    assert found.scenario.hybrid is not None
+
+
+def test_an_omission_is_known_whatever_its_words():
+    scenario = one_link({"size": "200kB"}) | {"tcp": {"sack": False}}
+    found = search(scenario, {"topology.bandwidth": ["20Mbps"]}, maximize="goodput", engine="analytic")
+    assert any("tcp.sack says. The search may miss" in note for note in found.summary["notes"])
+
+
+def test_offered_load_tells_overloads_apart():
+    found = search(STREAM, {"topology.bandwidth": ["0.5Mbps", "1Mbps"]}, maximize="max_offered_load").summary
+    assert (found["before"], found["after"]) == pytest.approx((0.2, 4), rel=0.02)
 
 
 def test_a_key_that_only_packets_know_is_searched_on_packets():

@@ -10,4 +10,4 @@ _UNITS = dict.fromkeys(("goodput", "bandwidth", "total_rate"), BITS_PER_SECOND) 
 def unit_of(metric: str) -> str:
     """Empty for a count, and for a service's own figure."""
     name = metric.split(".")[{"scaled_loads": -1, "classes": 2}.get(metric.partition(".")[0], 0)]
-    return SHARE if name.endswith(("utilization", "ratio", "loss")) else _UNITS.get(name, "")
+    return SHARE if name.endswith(("utilization", "offered_load", "ratio", "loss")) else _UNITS.get(name, "")

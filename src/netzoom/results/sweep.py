@@ -89,6 +89,7 @@ def metrics_of(result: Result) -> dict[str, float | None]:
     links, flows = result.links, counted_flows(result.flows, result.summary, result.tables)
     figures = {key: result.summary.get(key) for key in _FROM_SUMMARY} | {
         "max_utilization": links["utilization"].max(),
+        "max_offered_load": links["offered_load"].max(),
         "loss_ratio": _ratio(result.summary["packets_dropped"], links["packets_offered"].sum()),
         "mean_delay": flows["mean_delay"].drop_nulls().mean(),
     }

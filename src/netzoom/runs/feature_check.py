@@ -4,18 +4,13 @@ from netzoom.engines.features import FEATURES
 from netzoom.model import Model
 from netzoom.runs.catalogue import ENGINES, engine_class
 from netzoom.runs.idle_settings import note_idle_settings
-from netzoom.support.errors import InputError, note
+from netzoom.support.errors import InputError, note, note_omission
 from netzoom.support.mpi import rank_count
 
 
 def _refusal(engine: str, model: Model, feature: str, what: str) -> InputError:
     able = [name for name in ENGINES if feature in engine_class(name, model.scenario).honours]
     return InputError(f"the {engine} engine cannot simulate {what}; use --engine {' or '.join(able)}")
-
-
-def tells_of_omission(message: str) -> bool:
-    """Whether a note says that the engine leaves out something that the scenario asks for."""
-    return " does not model " in message
 
 
 def check_support(engine: str, model: Model, workers: int) -> None:
@@ -28,7 +23,7 @@ def check_support(engine: str, model: Model, workers: int) -> None:
         if not (used if isinstance(used, bool) else used.any()):
             continue
         if name in kind.ignores:
-            note(f"The {engine} engine does not model {what}.")
+            note_omission(f"The {engine} engine does not model {what}.")
             continue
         if getattr(used, "ndim", 0):
             what += f", such as flow {model.flows.ids[int(used.argmax())]!r}"

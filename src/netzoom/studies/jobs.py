@@ -15,7 +15,7 @@ from netzoom.studies.failures import Failure
 from netzoom.studies.fingerprints import Stamps, check_unchanged
 from netzoom.studies.folder import RUNS, write_record
 from netzoom.studies.grid import Point
-from netzoom.support.errors import muted_notes
+from netzoom.support.errors import collected_omissions, muted_notes
 from netzoom.support.mpi import on_this_rank_alone
 from netzoom.support.tracebacks import users_traceback
 
@@ -44,7 +44,12 @@ def carry_out(job: Job) -> Outcome:
     scenario = job.point.scenario.model_copy(update={"seed": job.seed})
     engine, shift_s = job.point.engine, job.point.shift_s
     try:
-        with on_this_rank_alone(), muted_notes(), recorded_reads() as files:
+        with (
+            on_this_rank_alone(),
+            muted_notes(),
+            collected_omissions() as omissions,
+            recorded_reads() as files,
+        ):
             result = run_shifted(scenario, engine, shift_s) if shift_s else run(scenario, engine)
     except (Exception, SystemExit) as error:
         return Failure.of(error, job.where)
@@ -56,6 +61,7 @@ def carry_out(job: Job) -> Outcome:
         return None
     check_unchanged(job.stamps)
     record = {"metrics": metrics_of(result)} | {key: result.summary[key] for key in ("run_seconds", "notes")}
+    record["omissions"] = omissions
     # A file may pull in others that the scenario does not name, as DML's includes do.
     record["other_files"] = {os.path.relpath(f, job.home): file_digest(f) for f in files - job.stamps.keys()}
     if job.folder:

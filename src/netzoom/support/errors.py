@@ -10,6 +10,7 @@ from netzoom.support.context import setting
 
 _log = logging.getLogger("netzoom.notes")
 _collectors: ContextVar[tuple[list[str], ...]] = ContextVar("collectors", default=())
+_omissions: ContextVar[list[str] | None] = ContextVar("omissions", default=None)
 _is_muted = ContextVar("is_muted", default=False)
 
 
@@ -47,6 +48,21 @@ def note(message: str) -> None:
         _log.warning("%s", message)
 
 
+def note_omission(message: str) -> None:
+    """Note that an engine runs without something that the scenario asks for."""
+    note(message)
+    if (omissions := _omissions.get()) is not None and message not in omissions:
+        omissions.append(message)
+
+
+@contextmanager
+def collected_omissions() -> Iterator[list[str]]:
+    """As `collected_notes`, but only those of `note_omission`."""
+    omissions: list[str] = []
+    with setting(_omissions, omissions):
+        yield omissions
+
+
 @contextmanager
 def collected_notes() -> Iterator[list[str]]:
     """Yield a list that receives each distinct note that this thread makes inside the block."""
@@ -58,7 +74,7 @@ def collected_notes() -> Iterator[list[str]]:
 @contextmanager
 def muted_notes() -> Iterator[None]:
     """For work that repeats itself: its notes are not logged, and reach only collectors inside the block."""
-    with setting(_collectors, ()), setting(_is_muted, True):
+    with setting(_collectors, ()), setting(_omissions, None), setting(_is_muted, True):
         yield
 
 

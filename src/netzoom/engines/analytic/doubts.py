@@ -7,7 +7,7 @@ from netzoom.engines.analytic.layout import Layout
 from netzoom.engines.analytic.state import Solver
 from netzoom.model import Model
 from netzoom.results.measurements import Measurements
-from netzoom.support.errors import note
+from netzoom.support.errors import note, note_omission
 from netzoom.workload.protocols import UDP, UNLIMITED
 
 _NOTABLE_RESIDUAL = 0.02
@@ -37,7 +37,7 @@ def _loss(solver: Solver, rows: NDArray[np.int32]) -> float:
 
 def _note_tcp(model: Model, solver: Solver) -> None:
     if not model.scenario.tcp.sack:
-        note("Analytical TCP recovers from losses as with SACK, whatever tcp.sack says.")
+        note_omission("Analytical TCP recovers from losses as with SACK, whatever tcp.sack says.")
     if solver.overflows >= 1:
         note(
             "TCP overflows queues in this run. Formulas only estimate those losses, so the mean and the tail "

@@ -14,7 +14,7 @@ from netzoom.engines.genesis.rows import WAITS
 from netzoom.files.python_file import load_python_file
 from netzoom.model import Model
 from netzoom.scenario.genesis import GenesisDomain
-from netzoom.support.errors import SettingError, note, suggestion
+from netzoom.support.errors import SettingError, note, note_omission, suggestion
 from netzoom.topology.graph import DROPTAIL
 
 _LONGEST_WAIT_S = 1e6
@@ -96,6 +96,6 @@ def note_omissions(model: Model, links: NDArray[Any], who: str) -> None:
     delay_nodes = topology.nodes([domain.node for domain in model.scenario.domain], "domain")
     is_special = (topology.discipline[links] != DROPTAIL) | np.isin(links, model.link_timeline.failing)
     if is_special.any() or np.isin(topology.src[links], delay_nodes).any():
-        note(f"The {who} leaves out link failures, AQM and [[domain]].")
+        note_omission(f"The {who} leaves out link failures, AQM and [[domain]].")
     if topology.queue_bytes[links].any():
         note(f"The {who} takes queues that are given in bytes or time as so many full-sized packets.")

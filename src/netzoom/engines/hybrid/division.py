@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from netzoom.engines.features import FEATURES
 from netzoom.model import NO_ROUTE, Model
-from netzoom.support.errors import SettingError, note
+from netzoom.support.errors import SettingError, note, note_omission
 from netzoom.topology.graph import DROPTAIL
 
 
@@ -50,16 +50,18 @@ def divide(model: Model) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
     _keep_as_packets(model, model.link_timeline.varying, is_analytical, "changes during the run")
     _keep_as_packets(model, np.flatnonzero(model.is_scheduled), is_analytical, "has a scheduler for classes")
     if model.is_unsteady[is_analytical].any():
-        note("Analytical links have no jitter and no bursts of loss, and their queues count packets.")
+        note_omission(
+            "Analytical links have no jitter and no bursts of loss, and their queues count packets."
+        )
     if len(flows) and is_load.all() and not model.workload.applications:
         note("No flow is in focus or crosses the cloud's edge, so the run has no packets.")
     if model.workload.applications:
         note("The transfers of services are packets, whether or not their nodes are in focus.")
     if ((topology.discipline != DROPTAIL) | (topology.ecn != 0))[is_analytical].any():
-        note("Analytical links are drop-tail queues: their discipline and ECN are not modelled.")
+        note_omission("Analytical links are drop-tail queues: their discipline and ECN are not modelled.")
     for feature in (FEATURES["modern_congestion"], FEATURES["hystart"]):
         if (feature.is_used(model) & is_load).any():
-            note(f"Flows that are load do not have {feature.description}.")
+            note_omission(f"Flows that are load do not have {feature.description}.")
     if model.scenario.capture is not None:
         note("Analytical links show no packets to a capture, and flows that are load have no trace.")
     return is_load, is_analytical

@@ -6,12 +6,9 @@ import numpy as np
 import polars as pl
 
 from netzoom.results.sweep_notes import key_notes
-from netzoom.runs.feature_check import tells_of_omission
 from netzoom.studies.search.goal import Goal, column
-from netzoom.studies.search.runner import Runner, Trial
+from netzoom.studies.search.runner import HYBRID, Runner, Trial
 from netzoom.support.errors import InputError, note
-
-_CHEAP_ENGINE = "fluid"
 
 
 @dataclass(frozen=True)
@@ -27,6 +24,10 @@ class Probes:
     @property
     def heed_seeds(self) -> bool:
         return any(run != trial.runs[0] for trial in self.trials for run in trial.runs)
+
+    def lacking(self, metrics: list[str]) -> list[str]:
+        """Those that have a value in no run."""
+        return [m for m in metrics if all(np.isnan(column(trial.runs, m)).all() for trial in self.trials)]
 
     def moves(self, key: str, metrics: list[str]) -> bool:
         ran = [trial.runs for trial in (self.start, *self.by_key[key]) if trial.runs]
@@ -53,8 +54,12 @@ def _shortcoming(runner: Runner, probes: Probes, metrics: list[str], seeds: rang
             if trial.runs:
                 own = next(probe.failure for probe in probes.trials if probe.values == trial.values)
                 return f"A run on the {engine} engine failed: {own and own.account.partition('; ')[0]}."
-    if omissions := [text for trial in probes.trials for text in trial.notes if tells_of_omission(text)]:
+    if omissions := [text for trial in probes.trials for text in trial.omissions]:
         return omissions[0]
+    if lacking := probes.lacking(metrics):
+        lacking_on_packets = _probe(runner, "packet", list(probes.by_key), seeds[:1]).lacking(lacking)
+        if missed := [metric for metric in lacking if metric not in lacking_on_packets]:
+            return f"On the {engine} engine {missed[0]} has no value, and on packets it has."
     if idle := [key for key in probes.by_key if not probes.moves(key, metrics)]:
         on_packets = _probe(runner, "packet", idle, seeds[:1])
         if missed := [key for key in idle if on_packets.moves(key, metrics)]:
@@ -77,11 +82,14 @@ def _note_keys(runner: Runner, probes: Probes) -> None:
 
 def probe(runner: Runner, goal: Goal, engine: str | None, seeds: range) -> Probes:
     """With no `engine`, on the cheap one, or on packets if that one would mislead."""
-    [first] = runner.trials([{}], engine or _CHEAP_ENGINE, seeds[:1])
+    cheap = engine or ("fluid" if runner.base.hybrid is None else HYBRID)
+    if runner.base.hybrid is not None:
+        note("The figures on packets are without [hybrid], whose errors could pass for a gain.")
+    [first] = runner.trials([{}], cheap, seeds[:1])
     if first.failure and not engine:
         [first] = runner.trials([{}], "packet", seeds[:1])
     goal.check_metrics(first.succeeded().runs[0])
-    probes = _probe(runner, engine or _CHEAP_ENGINE, list(runner.keys), seeds)
+    probes = _probe(runner, cheap, list(runner.keys), seeds)
     if reason := _shortcoming(runner, probes, [m for m in goal.metrics if m not in runner.keys], seeds):
         if engine:
             note(f"{reason} The search may miss better values, which --engine packet would find.")
@@ -94,6 +102,11 @@ def probe(runner: Runner, goal: Goal, engine: str | None, seeds: range) -> Probe
         raise InputError(
             f"{objective.metric} has no value in the scenario as it is, on the {probes.engine} engine; "
             + (f"if no transfer finishes, use {other}" if other else "set it, or choose another metric")
+        )
+    if lacking := probes.lacking(goal.metrics):
+        raise InputError(
+            f"--subject-to: {lacking[0]} has no value on the {probes.engine} engine, in the scenario as it "
+            "is or with one key moved; constrain another metric"
         )
     _note_keys(runner, probes)
     return probes

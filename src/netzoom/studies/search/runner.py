@@ -23,6 +23,9 @@ from netzoom.support.errors import InputError, muted_notes
 from netzoom.support.mpi import from_every_rank, from_first_rank, own_rank
 from netzoom.support.signals import StopRequest
 
+HYBRID = "hybrid"
+"""Here an engine of its own, so that "packet" can mean packets alone."""
+
 
 class Interrupted(Exception):
     """On all ranks at once."""
@@ -34,6 +37,7 @@ class Trial:
     runs: Runs = field(default_factory=list)
     """Empty if any failed."""
     notes: list[str] = field(default_factory=list)
+    omissions: list[str] = field(default_factory=list)
     failure: Failure | None = None
 
     def succeeded(self) -> "Trial":
@@ -73,7 +77,7 @@ class Runner:
         for index, values in enumerate(settings):
             try:
                 with muted_notes():
-                    points[index] = Point(values, load_scenario(self.base, values), engine, shift_s)
+                    points[index] = self._point(values, engine, shift_s)
             except InputError as error:  # values that are valid apart need not be so together
                 where = ", ".join(f"{key}={value}" for key, value in values.items())
                 trials[index] = Trial(values, failure=Failure.of(error, where))
@@ -90,6 +94,12 @@ class Runner:
         self._carry_out({job.name: job for own in jobs.values() for job in own}, progress)
         trials |= {index: self._trial(settings[index], own) for index, own in jobs.items()}
         return [trials[index] for index in range(len(settings))]
+
+    def _point(self, values: Values, engine: str, shift_s: float) -> Point:
+        scenario = load_scenario(self.base, values)
+        if engine == HYBRID:
+            return Point(values, scenario, "packet", shift_s)
+        return Point(values, scenario.model_copy(update={"hybrid": None}), engine, shift_s)
 
     def _saved(self, names: list[str]) -> dict[str, dict[str, Any]]:
         if not self.folder or own_rank():
@@ -123,4 +133,5 @@ class Runner:
             if isinstance(own, Range)
         }
         records = [self._records[job.name] for job in jobs]
-        return Trial(values, [record["metrics"] | numbers for record in records], records[0]["notes"])
+        runs = [record["metrics"] | numbers for record in records]
+        return Trial(values, runs, records[0]["notes"], records[0].get("omissions", []))

@@ -30,7 +30,7 @@ from netzoom.model import Model
 from netzoom.results.measurements import LinkCounters, Measurements
 from netzoom.routing.routes import Routes
 from netzoom.scenario.tcp import CONGESTION_CONTROLS
-from netzoom.support.errors import note
+from netzoom.support.errors import note, note_omission
 from netzoom.support.seeds import stream_key
 
 _TCP_FEATURES = ("tcp_settings", "queue_lengths", "random_loss")
@@ -91,7 +91,7 @@ class FluidEngine(FlowEngine):
         if is_ideal:
             for feature in (FEATURES[name] for name in _TCP_FEATURES):
                 if feature.is_used(model):
-                    note(f"The fluid engine's ideal model does not model {feature.description}.")
+                    note_omission(f"The fluid engine's ideal model does not model {feature.description}.")
         else:
             self._set_up_tcp()
         self._attach(run_fluid, fluid)
