@@ -57,7 +57,7 @@ def test_a_link_does_not_overflow_behind_one_of_its_own_rate(tmp_path):
 @pytest.mark.parametrize("groups", [TRANSIT, REENTRY])
 def test_a_short_transfer_takes_about_as_long_as_with_packets(tmp_path, groups):
     exact, found = both(tmp_path, HEADER + "t,a,e,tcp,0.1,20kB,,", domains(groups), duration="1s")
-    assert found.flows["finish"][0] == pytest.approx(exact.flows["finish"][0], rel=0.06)
+    assert found.flows["finish"][0] == pytest.approx(exact.flows["finish"][0], rel=0.01)
 
 
 def test_one_domain_is_the_packet_engine(tmp_path):
@@ -144,8 +144,26 @@ def test_a_measured_delay_at_a_border_knows_the_way_in(tmp_path):
     assert found.flows["mean_delay"][0] == pytest.approx(exact.flows["mean_delay"][0], rel=0.01)
 
 
-@pytest.mark.parametrize(("protocol", "is_noted"), [("udp", True), ("poisson", False)])
-def test_a_note_doubts_the_losses_of_streams_that_have_a_phase(tmp_path, protocol, is_noted):
-    flows = HEADER + f"u,a,e,{protocol},0,,2Mbps,1000\nv,a,e,{protocol},0,,2Mbps,400"
-    _, found = both(tmp_path, flows, domains(TRANSIT), duration="2s")
+@pytest.mark.parametrize(
+    ("first", "second", "is_noted"),
+    [
+        ("udp,0,,2Mbps", "udp,0,,2Mbps", True),
+        ("udp,0,,10kbps", "tcp,0,,", True),  # which need not lose a packet
+        ("poisson,0,,2Mbps", "poisson,0,,2Mbps", False),
+        ("udp,0,,200kbps", "udp,0,,200kbps", False),
+    ],
+)
+def test_a_note_doubts_the_losses_of_streams_that_have_a_phase(tmp_path, first, second, is_noted):
+    scenario = write_scenario(tmp_path, CHAIN, HEADER + f"u,a,e,{first},1000\nv,a,e,{second},400", "2s")
+    found = netzoom.run(scenario, "genesis", overrides=domains(TRANSIT))
     assert any("phases" in note for note in found.summary["notes"]) == is_noted
+
+
+def test_streams_keep_the_phases_that_a_link_before_the_border_gave_them(tmp_path):
+    """The large packets always find room in the second queue, so the small ones bear all its loss."""
+    links = "a,b,bandwidth,delay,queue\na,b,14Mbps,3ms,30\nb,c,7Mbps,3ms,30"
+    flows = HEADER + "u,a,c,udp,0.37,,4112000,1219\nv,a,c,udp,1.13,,4365000,388"
+    runs = both(tmp_path, flows, domains([["a"]]), links)
+    exact, found = ((run.flows["packets_lost"] / run.flows["packets_sent"]).to_list() for run in runs)
+    assert exact == pytest.approx([0, 0.334], abs=0.001)
+    assert found == pytest.approx(exact, abs=0.005)

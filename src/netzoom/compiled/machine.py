@@ -51,6 +51,21 @@ def copy_record(target: Any, source: Any) -> None:
 
 
 @Instruction
+def address_of(array: Any, index: int) -> Any:
+    """Of `array[index]`. Any index is harmless."""
+
+
+@Instruction
+def word_at(address: int) -> Any:
+    """The int64 there."""
+
+
+@Instruction
+def copy_memory(target: int, source: int, size_bytes: int) -> None:
+    """Between two addresses, which nothing checks."""
+
+
+@Instruction
 def load_acquire(array: Any, index: int) -> Any:
     """Read an int64 that another thread stores, and see all that it wrote before."""
 

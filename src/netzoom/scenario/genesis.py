@@ -92,6 +92,8 @@ class GenesisSection(Section):
     tolerance: Probability = 0.02
     """An interval is repeated until assumed and measured values differ by no more than this share."""
     max_iterations: Annotated[int, Field(ge=1, le=1000, strict=True)] = 10
+    turns: Annotated[int, Field(ge=1, le=MAX_DOMAINS, strict=True)] = 3
+    """While domains disagree about TCP, they run in this many groups, one after another."""
     averaging: Annotated[float, Field(ge=0, lt=1)] = 0.0
     """The weight of the previous iteration's values beside the new ones."""
     slices: Annotated[int, Field(ge=1, le=1000, strict=True)] = 120

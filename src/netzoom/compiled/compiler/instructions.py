@@ -93,6 +93,33 @@ def copy_record(typing: Any, target: Any, source: Any) -> Any:
 
 
 @intrinsic
+def address_of(typing: Any, array: Any, index: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        item = builder.gep(builder.extract_value(values[0], DATA), [values[1]])
+        return builder.ptrtoint(item, cgutils.intp_t)
+
+    return types.int64(array, types.int64), generate
+
+
+@intrinsic
+def word_at(typing: Any, address: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(builder.inttoptr(values[0], cgutils.intp_t.as_pointer()))
+
+    return types.int64(types.int64), generate
+
+
+@intrinsic
+def copy_memory(typing: Any, target: Any, source: Any, size_bytes: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pointers = [builder.inttoptr(value, cgutils.voidptr_t) for value in values[:2]]
+        cgutils.raw_memcpy(builder, *pointers, values[2], 1)
+        return context.get_dummy_value()
+
+    return types.void(types.int64, types.int64, types.int64), generate
+
+
+@intrinsic
 def load_acquire(typing: Any, array: Any, index: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.load_atomic(item_pointer(context, builder, signature, values), "acquire", 8)

@@ -10,17 +10,19 @@ from netzoom.compiled import zeros
 from netzoom.engines.genesis import border
 from netzoom.engines.genesis.crossings import Crossings
 from netzoom.engines.genesis.division import Division
+from netzoom.excerpt import Excerpt
 from netzoom.model import Model
 from netzoom.routing.paths import ARRIVED
 from netzoom.routing.routes import Routes
 from netzoom.support.arrays import Indices, last_greatest, run_starts, spans
 from netzoom.workload.dependencies import families
+from netzoom.workload.expansion import Workload
 
 
 @dataclass(eq=False)
 class Closure:
-    flows: NDArray[np.bool_]
-    """Whether each flow has ends here, real or proxies."""
+    flows: Indices
+    """Those that have ends here, real or proxies. The domain knows a flow by its place among these."""
     crossings: Indices
     """Those that its packets pass, inside the domain or by proxy."""
     merged: Indices
@@ -63,7 +65,24 @@ class Closures:
         merged = own[self.is_merged[own]]
         passed &= ~np.isin(crossings.path, crossings.path[merged])
         passed[merged] = True
-        return Closure(flows, np.flatnonzero(passed), merged)
+        return Closure(np.flatnonzero(flows), np.flatnonzero(passed), merged)
+
+    def excerpt(self, domain: int) -> Excerpt:
+        """The model with the domain's flows alone. They draw the same random numbers as in the whole."""
+        model, flows = self._model, self.of_domain[domain].flows
+        return Excerpt(
+            model.scenario,
+            model.topology,
+            model.router,
+            Workload(model.flows.take(flows)),
+            model.route[flows],
+            model.return_route[flows],
+            model.delay_domains,
+            source=model,
+            source_links=model.whole_links,
+            source_flows=flows.astype(np.int32),
+            kept_routes=model.routes,
+        )
 
     def _shaped(self, passed: Indices, is_own: NDArray[np.bool_]) -> NDArray[np.bool_]:
         """Marks, in each stretch outside the domain, the crossing with the narrowest link."""
@@ -76,7 +95,7 @@ class Closures:
         return shaped & ~is_own & (link >= 0) & needs_a_limit
 
     def lay_out(self, domain: int, gate_link: int) -> tuple[Routes, NDArray[Any], Indices]:
-        """The domain's routes, the station at each of their hops, and the route of each end.
+        """The domain's routes, the station at each of their hops, and the route of each of its ends.
 
         A station that is not one of the domain's links is written as `gate_link`.
         """
@@ -115,11 +134,14 @@ class Closures:
         hops[roles == border.ENDING] = paths.ending[path[ends_path]]
         _end_lost_paths_early(hops, stations)
 
-        first_hop = np.full(len(paths.end), len(roles) - 1)
-        first_hop[path[ends_path]] = (np.cumsum(per_crossing) - per_crossing)[run_starts(path)]
+        own = np.flatnonzero(np.isin(paths.end >> 1, closure.flows))
+        first_hop = np.full(len(own), len(roles) - 1)
+        first_hop[own.searchsorted(path[ends_path])] = (np.cumsum(per_crossing) - per_crossing)[
+            run_starts(path)
+        ]
         routes = Routes()
-        routes.append(hops, first_hop, paths.until_s)
-        return routes, stations, np.searchsorted(paths.end, np.arange(2 * len(self.home)))
+        routes.append(hops, first_hop, paths.until_s[own])
+        return routes, stations, paths.end[own].searchsorted((2 * closure.flows[:, None] + (0, 1)).ravel())
 
 
 def _end_lost_paths_early(hops: NDArray[np.int32], stations: NDArray[Any]) -> None:

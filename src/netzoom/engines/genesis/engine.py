@@ -6,18 +6,17 @@ from typing import Any, TypeVar
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
 from netzoom.engines.base import Engine
 from netzoom.engines.features import CLASS_FEATURES, UNSTEADY_FEATURES
 from netzoom.engines.genesis.closure import Closures
 from netzoom.engines.genesis.crossings import find_crossings
 from netzoom.engines.genesis.division import divide
-from netzoom.engines.genesis.exchange import Exchange, Rows, joined, pick
+from netzoom.engines.genesis.exchange import NO_ROWS, Exchange, Rows, joined, pick
 from netzoom.engines.genesis.external.domain import ExternalDomain
 from netzoom.engines.genesis.intervals import Intervals
 from netzoom.engines.genesis.modelled_domain import ModelledDomain, note_omissions
-from netzoom.engines.genesis.outcome import measure_flows
+from netzoom.engines.genesis.outcome import doubt_even_streams, measure_flows
 from netzoom.engines.genesis.packet_domain import PacketDomain
 from netzoom.engines.packet.api import PacketEngine
 from netzoom.model import Model
@@ -28,19 +27,10 @@ from netzoom.support.errors import note
 from netzoom.support.memory import require_memory
 from netzoom.support.mpi import from_every_rank, own_rank, rank_count
 from netzoom.support.picoseconds import to_ps
-from netzoom.workload.protocols import UDP
 
 T = TypeVar("T")
-# Each domain has records for all links and flows, and a checkpoint of them.
-_BYTES_PER_DOMAIN, _BYTES_PER_LINK, _BYTES_PER_FLOW = 4_000_000, 320, 600
-
-
-def _doubt_even_streams(packets_lost: NDArray[Any]) -> None:
-    if np.count_nonzero(packets_lost > 0) > 1:
-        note(
-            "Several udp streams lost packets. Their phases decide whose are dropped, and Genesis does not "
-            "keep those between domains, so the loss of a single stream can be far off."
-        )
+# Each domain has pools, records for all links, and records for each crossing that its packets pass.
+_BYTES_PER_DOMAIN, _BYTES_PER_LINK, _BYTES_PER_PASSAGE = 4_000_000, 160, 400
 
 
 class GenesisEngine(Engine):
@@ -61,18 +51,21 @@ class GenesisEngine(Engine):
             note("Genesis has one domain, so this is a plain packet run; give --workers or genesis.domains.")
         require_memory(
             len(division.names)
-            * (
-                _BYTES_PER_DOMAIN
-                + model.topology.link_count * _BYTES_PER_LINK
-                + len(model.flows) * _BYTES_PER_FLOW
-            )
+            * (_BYTES_PER_DOMAIN + model.topology.link_count * _BYTES_PER_LINK)
+            / rank_count(),
+            f"genesis.domains: {len(division.names):,} domains with {model.topology.link_count:,} links",
+            "use fewer domains",
+        )
+        self._closures = closures = Closures(model, division, find_crossings(model, division))
+        require_memory(
+            sum(len(closure.crossings) for closure in closures.of_domain.values())
+            * _BYTES_PER_PASSAGE
             / rank_count(),
             f"genesis.domains: {len(division.names):,} domains with {len(model.flows):,} flows",
             "use fewer domains",
         )
-        self._closures = closures = Closures(model, division, find_crossings(model, division))
         self._intervals = Intervals(model.scenario, closures)
-        self._exchange = Exchange(closures, model.topology.link_count)
+        self._exchange = Exchange(model, closures, len(division.names))
         # Models are cheap, so every rank runs them all.
         self._modelled = [
             ModelledDomain(model, closures.crossings, *entry) for entry in division.modelled.items()
@@ -81,6 +74,8 @@ class GenesisEngine(Engine):
         self._domains = [PacketDomain(model, closures, number) for number in own]
         self._threads = ThreadPoolExecutor(workers) if workers > 1 else None
         self._now_ps = self._agreed_until_ps = -1
+        self._reported = NO_ROWS
+        """With the models' answers, after an iteration in which all domains ran side by side."""
         self._external: list[ExternalDomain] = []
         for number in division.external:
             links = np.flatnonzero(division.of_node[model.topology.src] == number)
@@ -108,38 +103,46 @@ class GenesisEngine(Engine):
 
     def _with_models(self, rows: Rows) -> Rows:
         """Packet domains count what is offered to the modelled ones, which add loss and delay."""
-        domain = self._closures.crossings.domain[rows["crossing"]]
-        for modelled in self._modelled:
-            own = domain == modelled.number
-            rows[own] = modelled.simulate(self._intervals.current, pick(rows, own))
-        if not self._division.external:
+        if not (self._modelled or self._division.external):
             return rows
-        interval = self._intervals.current
-        reports = self._in_external(lambda d: d.simulate(interval, pick(rows, domain == d.number)))
-        return joined([pick(rows, ~self._closures.crossings.is_external[rows["crossing"]]), *reports])
+        crossings, interval = self._closures.crossings, self._intervals.current
+        domain = crossings.domain[rows["crossing"]]
+
+        def simulate(model: ModelledDomain | ExternalDomain) -> Rows:
+            return model.simulate(interval, pick(rows, domain == model.number))
+
+        of_packets = pick(rows, ~crossings.is_modelled[rows["crossing"]])
+        return joined([of_packets, *map(simulate, self._modelled), *self._in_external(simulate)])
 
     def _model_counters(self) -> list[LinkCounters]:
         external = self._in_external(lambda domain: domain.links.counters(self.now_s))
         return [modelled.links.counters(self.now_s) for modelled in self._modelled] + external
 
+    def _iterate(self, iteration: int, turns: list[list[int]], reports: dict[int, Rows]) -> bool:
+        """Run the domains that are due, bring `reports` up to date, and say whether all agree."""
+        exchange, interval = self._exchange, self._intervals.current
+        runs = rows = 0
+        for turn in turns:
+            if due := [number for number in turn if iteration == 1 or exchange.is_outdated(number)]:
+                fresh = self._in_domains(lambda domain: domain.simulate(interval, exchange.assumed), due)
+                reports |= fresh
+                runs, rows = runs + len(due), rows + sum(map(len, fresh.values()))
+                if len(turns) > 1:
+                    exchange.revise(joined([*fresh.values()]), due, iteration)
+        if len(turns) == 1:
+            self._reported = self._with_models(joined([*reports.values()]))
+            exchange.revise(self._reported, range(len(self._division.names)), iteration)
+        return self._intervals.record(iteration, runs, rows, *exchange.largest_residuals())
+
     def _agree_on_interval(self) -> None:
-        settings, exchange, interval = self._settings, self._exchange, self._intervals.current
+        exchange, interval, turns = self._exchange, self._intervals.current, self._exchange.plan_turns()
         reports: dict[int, Rows] = {}
-        due = set(self._closures.of_domain)
-        for iteration in range(1, settings.max_iterations + 1):
-            fresh = self._in_domains(lambda domain: domain.simulate(interval, exchange.assumed), due)
-            reports |= fresh
-            reported = self._with_models(joined(list(reports.values())))
-            found = exchange.compare(reported, interval)
-            residuals = (float(r.max(initial=0)) for r in (found.delay_residual, found.loss_residual))
-            converged = self._intervals.record(iteration, len(due), sum(map(len, fresh.values())), *residuals)
-            if converged or iteration == settings.max_iterations:
+        for iteration in range(1, self._settings.max_iterations + 1):
+            if converged := self._iterate(iteration, turns, reports):
                 break
-            # The forecast is no iteration, and is left out of the average.
-            is_revised = exchange.revise(found, settings.tolerance, settings.averaging * (iteration > 1))
-            due = {domain for domain, read in self._closures.readers.items() if is_revised[read].any()}
+        reported = self._reported if len(turns) == 1 else joined([*reports.values()])
         self._agreed_until_ps = interval.end_ps
-        self._intervals.move_on(iteration, converged)
+        self._intervals.move_on(iteration, converged, reported)
         following = self._intervals.current
         exchange.forecast(
             reported, (following.end_s - following.start_s) / (interval.end_s - interval.start_s)
@@ -179,8 +182,7 @@ class GenesisEngine(Engine):
         names = pl.Series(self._division.names).gather(self._division.of_node)
         measured.tables["node_domains"] = pl.DataFrame({"node": self.model.topology.names, "domain": names})
         measured.summary["genesis"] = {"domains": names.n_unique(), **self._intervals.report(iterations)}
-        if names.n_unique() > 1 and measured.packets_lost is not None:
-            _doubt_even_streams(measured.packets_lost[self.model.flows.protocol == UDP])
+        doubt_even_streams(self.model, self._closures, link_drops)
         return measured
 
     def close(self) -> None:

@@ -6,18 +6,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from netzoom.compiled import zeros
+from netzoom.compiled.checkpoint import Saved
 from netzoom.compiled.hooks import hook_address
 from netzoom.engines.genesis import border, merged_source
 from netzoom.engines.genesis.closure import Closures
 from netzoom.engines.genesis.exchange import Interval
 from netzoom.engines.genesis.heuristics import HEURISTICS
-from netzoom.engines.genesis.rows import FORECAST, WAITS, Row
-from netzoom.engines.packet.api import Network, Partition, PlugIn
+from netzoom.engines.genesis.rows import FORECAST, Row
+from netzoom.engines.packet.api import Active, Network, Partition, PlugIn
 from netzoom.formulas.tcp import HEADER_BYTES
 from netzoom.model import Model
-from netzoom.support.arrays import run_starts, sums_before
+from netzoom.support.arrays import Indices, run_starts, sums_before
 from netzoom.support.picoseconds import NEVER, PS_PER_S, all_to_ps
 from netzoom.support.seeds import stream_key
+from netzoom.workload.protocols import UDP
 
 
 class _DomainPlugIn(PlugIn):
@@ -26,6 +28,10 @@ class _DomainPlugIn(PlugIn):
         self._closures, self._domain = closures, domain
         self._crossings, self._closure = closures.crossings, closures.of_domain[domain]
         self._stream = stream_key(model.scenario.seed, "genesis", type(self).__name__)
+
+    def own_flows(self, crossings: Indices) -> Indices:
+        """The domain's own numbers for the flows that make these crossings."""
+        return self._closure.flows.searchsorted(self._crossings.flow[crossings])
 
 
 class BorderPlugIn(_DomainPlugIn):
@@ -39,14 +45,21 @@ class BorderPlugIn(_DomainPlugIn):
         network.routes, self._stations, network.ends["next_epoch"] = self._closures.lay_out(
             self._domain, gate
         )
-        network.flows["awaited"][~self._closure.flows] += 1
+        role, hops = self._stations["role"], network.routes.hops
+        last_links = hops[np.flatnonzero((role[:-1] == border.LINK) & (role[1:] > border.ENDING))]
+        # A packet on a link that fails may yet be lost, so that one is left to the packet engine.
+        network.links["flags"][np.setdiff1d(last_links, self.model.link_timeline.failing)] |= self.flag
 
     def attach(self, partition: Partition) -> border.Border:
-        sim = partition.sim
+        self._partition, sim = partition, partition.sim
         self.state = state = border.Border(
             heuristics=HEURISTICS,
             stations=self._stations,
             passages=self._passages(),
+            first_passage=np.searchsorted(
+                self.own_flows(self._closure.crossings), np.arange(len(sim.flows) + 1)
+            ),
+            tallied=zeros(len(self._closure.crossings), np.int32),
             draws_delays=self.model.scenario.genesis.delays == "distribution",
             stream=self._stream,
         )
@@ -56,10 +69,11 @@ class BorderPlugIn(_DomainPlugIn):
 
         def make_room() -> None:
             state.reserve("visits", len(sim.headers))
+            state.reserve("held", len(sim.headers))
             state.reserve("tallies", state.tally_count + 2 * border.SPARE_TALLIES)
 
         make_room()
-        border.begin_interval(state)  # compiles
+        self.report()  # compiles
         partition.room_makers.append(make_room)
         return state
 
@@ -72,6 +86,8 @@ class BorderPlugIn(_DomainPlugIn):
         passages["is_tcp"], passages["is_modelled"] = crossings.is_tcp[passed], crossings.is_averaged[passed]
         is_home = self._closures.home[crossings.flow[passed]] == self._domain
         passages["is_listed"] = crossings.is_external[passed] & is_home
+        is_proxy = crossings.domain[passed] != self._domain
+        passages["is_even"] = is_proxy & (self.model.flows.protocol[crossings.flow[passed]] == UDP)
         passages["is_measured"][self._stations["passage"][self._stations["role"] == border.EXIT]] = True
         passages["loss_credit"] = np.random.default_rng(self._stream).random(len(crossings))[passed]
         passages["shaper"] = border.NONE
@@ -79,11 +95,13 @@ class BorderPlugIn(_DomainPlugIn):
 
     def _add_shapers(self) -> None:
         crossings, topology, role = self._crossings, self.model.topology, self._stations["role"]
-        shaping = self._stations[(role == border.SHAPE) | (role == border.SHAPE_MERGED)]
+        places = np.flatnonzero(role >= border.SHAPE)
+        shaping = self._stations[places]
         crossing = self._closure.crossings[shaping["passage"]]
         outside = crossing - (shaping["role"] == border.SHAPE_MERGED)
         links, shaper = np.unique(crossings.narrowest_link[outside], return_inverse=True)
         self.state.passages["shaper"][shaping["passage"]] = shaper
+        role[places[np.bincount(shaper)[shaper] == 1]] = border.SHAPE_ALONE
         self.state.shapers = shapers = zeros(len(links), border.Shaper)
         shapers["ps_per_byte"] = 8 * PS_PER_S / topology.bandwidth_bps[links]
         sizes = np.where(
@@ -101,33 +119,27 @@ class BorderPlugIn(_DomainPlugIn):
         state = self.state
         state.start_ps, state.end_ps = interval.start_ps, interval.end_ps
         state.tcp_slice_ps, state.open_loop_slice_ps = interval.tcp_slice_ps, interval.open_loop_slice_ps
-        state.assumed = assumed
-        border.begin_interval(state)
+        state.assumed, state.tally_count, state.tallied_count = assumed, 0, 0
+        place, end, state.held_count = 0, state.held_count, 0
+        while place < end:
+            self._partition.keep_up()
+            place = border.release_held(state, self._partition.sim, place, end)
 
     def report(self) -> NDArray[Any]:
-        tallies = self.state.tallies[: self.state.tally_count]
-        order = np.lexsort((tallies["start_ps"], tallies["passage"]))
-        rows = np.empty(len(order), Row.dtype)
-        rows["crossing"] = self._closure.crossings[tallies["passage"][order]]
-        rows["start_s"] = tallies["start_ps"][order] / PS_PER_S
-        for name in ("packets", "wire_bytes", "lost"):
-            rows[name] = tallies[name][order]
-        # Where no packet has come out, the row before stands in.
-        exits = tallies["exits"][order]
-        known = np.where((exits > 0) | run_starts(rows["crossing"]), np.arange(len(order)), 0)
-        source = order[np.maximum.accumulate(known)]
-        exits = tallies["exits"][source]
-        for name, field in zip(WAITS, ("waited_ps", "least_ps", "most_ps")):
-            rows[name] = np.where(exits > 0, tallies[field][source] / PS_PER_S, 0)
-        rows["last_exit_s"] = tallies["last_exit_ps"][source] / PS_PER_S
-        rows["wait_s"] /= np.maximum(exits, 1)
+        state = self.state
+        state.tallied[: state.tallied_count].sort()
+        rows: Any = np.empty(state.tally_count, Row.dtype)
+        border.write_report(state, rows)
         return rows
+
+    def keep_active(self, saved: Saved, active: Active) -> None:
+        border.keep_active(saved, active, self.state)
 
     def total_by_flow(self, field: str) -> NDArray[Any]:
         """A field of the passages, summed over those that carry data rather than ACKs alone."""
         crossings, passed = self._crossings, self._closure.crossings
         values = self.state.passages[field] * crossings.carries_data[passed]
-        return np.bincount(crossings.flow[passed], values, len(self.model.flows))
+        return np.bincount(self.own_flows(passed), values, len(self._closure.flows))
 
 
 class MergingPlugIn(_DomainPlugIn):
@@ -135,7 +147,7 @@ class MergingPlugIn(_DomainPlugIn):
     hook = merged_source.send_packet
 
     def prepare(self, network: Network) -> None:
-        network.flows["awaited"][self._crossings.flow[self._closure.merged]] += 1
+        network.flows["awaited"][self.own_flows(self._closure.merged)] += 1
 
     def attach(self, partition: Partition) -> merged_source.MergedSources:
         self._partition = partition
@@ -157,7 +169,7 @@ class MergingPlugIn(_DomainPlugIn):
         totals = np.add.reduceat(arriving, first)
 
         self._state.members = members = zeros(len(rows), merged_source.Member)
-        members["end"] = 2 * crossings.flow[rows["crossing"]]
+        members["end"] = 2 * self.own_flows(rows["crossing"])
         members["age_ps"] = all_to_ps(self._time_before_s(assumed)[rows["crossing"]] + rows["wait_s"])
         members["share_up_to"] = (sums_before(arriving, starts) + arriving) / totals[np.cumsum(starts) - 1]
         self._state.batches = batches = zeros(len(first), merged_source.Batch)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from netzoom.compiled import Record
+from netzoom.compiled import Record, Records, inline_kernel
 
 
 class Row(Record):
@@ -22,3 +22,18 @@ class Row(Record):
 WAITS = ("wait_s", "least_wait_s", "most_wait_s")
 FORECAST = -np.inf
 """The `start_s` of a row that is a guess from the previous interval."""
+
+
+@inline_kernel
+def first_row_of(rows: Records[Row], crossing: int) -> int:
+    """Or where it would be."""
+    low, high = 0, len(rows)
+    while low < high:
+        middle = (low + high) >> 1
+        low, high = (middle + 1, high) if rows[middle].crossing < crossing else (low, middle)
+    return low
+
+
+@inline_kernel
+def is_row_of(rows: Records[Row], place: int, crossing: int) -> bool:
+    return place < len(rows) and rows[place].crossing == crossing

@@ -33,6 +33,7 @@ from netzoom.engines.packet.ordering import HeldDelays, find_held_delay, leave_i
 from netzoom.engines.packet.parallel.sync_cost import measure_sync_cost_s
 from netzoom.engines.packet.partition import Partition, host_jitter
 from netzoom.engines.packet.plug_in import PlugIn
+from netzoom.engines.packet.rollback import Active, Rollback
 from netzoom.engines.packet.state import SimState
 from netzoom.engines.packet.watching import WatchedFlow
 
@@ -42,6 +43,9 @@ __all__ = [  # noqa: RUF022
     "ManualEngine",
     "ManualEnd",
     "Assembly",
+    # To go back in time
+    "Rollback",
+    "Active",
     # To follow one flow
     "WatchedFlow",
     # To price a partition

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from netzoom.engines.genesis.exchange import Interval, Rows, Values
+from netzoom.engines.genesis.exchange import Interval, Rows
+from netzoom.engines.genesis.models import Values
 from netzoom.engines.genesis.rows import WAITS, Row
 from netzoom.support.arrays import run_starts
 from netzoom.support.picoseconds import PS_PER_S, all_to_ps
