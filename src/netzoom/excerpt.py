@@ -32,10 +32,10 @@ class Excerpt(Model):
     @classmethod
     def of_used_links(cls, model: Model) -> Self:
         """All the flows, on the links that some route takes."""
-        routes, is_used = model.routes, model.routes.used_links(model.topology.link_count)
+        is_used = model.routes.used_links(model.topology.link_count)
         is_used[:1] = True  # a table without rows could not tell a total of zero from one that is not known
-        links, kept, epochs = both_ways(is_used), Routes(), routes.epochs[: routes.epoch_count]
-        kept.append(renumbered_hops(model, links), epochs["path"], epochs["until_s"])
+        links = both_ways(is_used)
+        kept = model.routes.with_hops(renumbered_hops(model, links))
         return cls.of(
             model, links, source_flows=np.arange(len(model.flows), dtype=np.int32), kept_routes=kept
         )

@@ -12,6 +12,7 @@ from netzoom.support.mpi import from_first_rank, on_this_rank_alone, own_rank
 from tests.parallel.random_scenarios import saved_files, sparse_scenario
 
 FOLDER = Path(sys.argv[1])
+GOLDEN = Path(__file__).parents[1] / "golden"
 OF_THE_PROCESS = {"workers", "parallel", "run_seconds", "total_seconds", "phase_seconds", "notes"}
 blocks.BLOCK_ROWS, shortest._VISITS_PER_TASK = 16, 200
 choice.LARGE_NODES = methods.LARGE_NODES = 30
@@ -42,6 +43,11 @@ for seed in map(int, sys.argv[2:]):
     result = check(f"seed{seed}", scenario, "auto" if seed % 4 == 3 else "packet", 1 + seed % 2)
     assert (result.links["packets_offered"] == 0).sum() > 20
 check("idle", {"duration": "1s", "topology": {"links": [{"a": "a", "b": "b"}]}})
+check(
+    "hybrid",
+    netzoom.load_scenario(GOLDEN / "web" / "scenario.toml", {"hybrid.focus": ["h1"], "duration": 0.5}),
+)
+check("profiled", scenario | {"parallel": {"profile": "run"}, "duration": "0.65s"})
 
 # Saving needs no other rank, and a later save replaces an earlier one.
 if own_rank() == 1:

@@ -16,6 +16,8 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Generic, TypeVar, ge
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
+from netzoom.support.memory import untouched_pages
+
 CACHE_LINE_BYTES = 64
 _HUGE_PAGE_BYTES = 2**21
 
@@ -102,6 +104,8 @@ def zeros(length: int, kind: Any) -> Any:
     dtype = as_dtype(kind)
     size_bytes = int(length) * dtype.itemsize
     unit_bytes = _HUGE_PAGE_BYTES if size_bytes >= _HUGE_PAGE_BYTES // 8 else CACHE_LINE_BYTES
-    raw = np.zeros(size_bytes + -size_bytes % unit_bytes + unit_bytes, np.uint8)
+    padded_bytes = size_bytes + -size_bytes % unit_bytes + unit_bytes
+    pages = untouched_pages(padded_bytes) if unit_bytes == _HUGE_PAGE_BYTES else None
+    raw = np.frombuffer(pages, np.uint8) if pages else np.zeros(padded_bytes, np.uint8)
     skip = -raw.ctypes.data % unit_bytes
     return raw[skip : skip + size_bytes].view(dtype)

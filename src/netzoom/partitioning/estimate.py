@@ -16,7 +16,8 @@ class RouteSums:
 
     def __init__(self, routes: Routes, link_count: int, duration_s: float) -> None:
         epochs, paths = routes.epochs[: routes.epoch_count], routes.paths()
-        self._links, epoch = paths.links()
+        links, epoch = paths.links()
+        self._links = links.astype(np.intp)  # or every sum would convert them
         self._last_hops = np.cumsum(paths.length)[paths.length > 0] - 1
         self._link_count, self._route_count = link_count, len(epochs)
 
@@ -64,9 +65,10 @@ def _sending(model: Model, paths: RouteSums) -> tuple[NDArray[np.float64], NDArr
     flows, bandwidth_bps = model.flows, model.topology.bandwidth_bps
     unlimited, paced = flows.size_bytes == UNLIMITED, flows.rate_bps > 0
     greedy = unlimited & ~paced
-    sharing, _ = paths.spread(model.route[greedy])
     rate_bps = np.where(paced, flows.rate_bps, paths.least(bandwidth_bps)[model.route])
-    rate_bps[greedy] = paths.least(bandwidth_bps / np.maximum(sharing, 1))[model.route[greedy]]
+    if greedy.any():
+        sharing, _ = paths.spread(model.route[greedy])
+        rate_bps[greedy] = paths.least(bandwidth_bps / np.maximum(sharing, 1))[model.route[greedy]]
     time_left_s = np.maximum(np.minimum(flows.stop_s, model.scenario.duration) - flows.start_s, 0)
     wanted_bytes = np.where(unlimited, np.inf, flows.size_bytes + flows.reply_bytes)
     sent_bytes = np.minimum(wanted_bytes, rate_bps * time_left_s / 8)

@@ -12,6 +12,7 @@ from netzoom.compiled import zeros
 from netzoom.routing.search import NONE, Adjacency, Arc
 from netzoom.support.arrays import grouping_order
 from netzoom.support.cores import in_blocks
+from netzoom.support.memory import release_freed_memory
 from netzoom.topology.graph import Topology
 
 STEP = 256
@@ -76,31 +77,36 @@ class ArcGraph:
         self.largest_area = int(sizes.max(initial=1))
         """The most routers in one AS, leaves aside."""
 
-        core = is_core.repeat(2)
-        link = np.concatenate([np.arange(len(core), dtype=np.int32)[core], exits.link], dtype=np.int32)
-        tail = np.concatenate([src[core], src[exits.link]])
-        head = np.concatenate([dst[core], nodes + exits.sink], dtype=np.int32)
-        weight = np.concatenate([weight[core], exits.weight])
-        self.inward = inward = self._adjacency(head, tail, link, weight)
+        link = np.arange(self.link_count, dtype=np.int32)
+        rows = link[is_core.repeat(2)]
+        if len(exits.link):
+            rows = np.append(rows, self.link_count + np.arange(len(exits.link)))
+            link, weight = np.append(link, exits.link), np.append(weight, exits.weight)
+            src, dst = np.append(src, src[exits.link]), np.append(dst, nodes + exits.sink)
+        self.inward = inward = self._adjacency(rows, dst, src, link, weight)
         if self.is_symmetric and not len(exits.link):
             self.outward = Adjacency(first=inward.first, arcs=inward.arcs, links=inward.links, mirror=1)
         else:
-            self.outward = self._adjacency(tail, head, link, weight)
+            self.outward = self._adjacency(rows, src, dst, link, weight)
 
     def _adjacency(
         self,
+        rows: NDArray[np.int32],
         near: NDArray[np.int32],
         far: NDArray[np.int32],
         link: NDArray[np.int32],
         weight: NDArray[np.int64],
     ) -> Adjacency:
-        order, arcs, links = grouping_order(near), zeros(len(link), Arc), zeros(len(link), np.int32)
-
-        def fill(rows: slice) -> None:
-            arcs["weight"][rows], arcs["node"][rows] = weight[order[rows]], far[order[rows]]
-            links[rows] = link[order[rows]]
-
-        in_blocks(fill, len(order))
-        first = zeros(self.node_count + 1, np.int32)
+        """Of these rows of the other columns."""
+        first, near = zeros(self.node_count + 1, np.int32), near[rows]
         np.cumsum(np.bincount(near, minlength=self.node_count), out=first[1:])
+        rows = rows[grouping_order(near)]
+        release_freed_memory()
+        arcs, links = zeros(len(rows), Arc), zeros(len(rows), np.int32)
+
+        def fill(block: slice) -> None:
+            own = rows[block]
+            arcs["weight"][block], arcs["node"][block], links[block] = weight[own], far[own], link[own]
+
+        in_blocks(fill, len(rows))
         return Adjacency(first=first, arcs=arcs, links=links)

@@ -66,5 +66,6 @@ class Paths:
 
     def cross(self, marked: NDArray[np.bool_]) -> NDArray[np.bool_]:
         """Whether each path has a hop that is `marked`."""
-        hits = np.flatnonzero((self.hops >= 0) & np.append(marked, False)[np.maximum(self.hops, -1)])
-        return np.searchsorted(hits, self.end) > np.searchsorted(hits, self.start)
+        is_hit = np.append(marked, [False] * -LOOPED)[self.hops]  # the endings read the spare places
+        before = np.cumsum(is_hit, dtype=np.int32) - is_hit
+        return before[self.end] > before[self.start]

@@ -47,6 +47,13 @@ class Routes(Bundle):
         self.epochs["until_s"][first_epoch : self.epoch_count] = until_s
         return first_epoch
 
+    def with_hops(self, hops: NDArray[np.int32]) -> "Routes":
+        """The same routes, with other numbers for their links."""
+        routes, epochs = Routes(), self.epochs[: self.epoch_count]
+        routes.append(hops, epochs["path"], epochs["until_s"])
+        routes._path_ends = self._path_ends
+        return routes
+
     def path(self, route: int, time_s: float = 0.0) -> tuple[NDArray[np.int32], int]:
         """The links of a route at a time, and how the path ends."""
         while time_s >= self.epochs["until_s"][route]:

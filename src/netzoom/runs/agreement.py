@@ -15,7 +15,7 @@ from netzoom.runs.catalogue import engine_class
 from netzoom.scenario.schema import Scenario
 from netzoom.scenario.section import Section
 from netzoom.support.errors import InputError
-from netzoom.support.memory import release_freed_memory
+from netzoom.support.memory import release_freed_memory, sparing_memory
 from netzoom.support.mpi import from_every_rank, rank_count, sharing_tasks
 from netzoom.support.version import __version__
 from netzoom.topology.build import build_topology
@@ -68,12 +68,10 @@ def build_shared_model(scenario: Scenario, engine: str, topology: Topology | Non
         topology = build_topology(scenario)
         if engine_class(engine, scenario).takes_excerpts:
             topology.fold_constants()
-    release_freed_memory()
     require_agreement(_inputs(scenario, topology))
-    with sharing_tasks():
+    with sharing_tasks(), sparing_memory():
         model = build_model(scenario, topology)
-    model.router.forget_searches()
-    release_freed_memory()
+        release_freed_memory()
     return model
 
 

@@ -39,6 +39,7 @@ from netzoom.runs.warm_up import WarmUp
 from netzoom.runs.widening import shared_result
 from netzoom.scenario.written import as_json
 from netzoom.support.errors import muted_notes
+from netzoom.support.memory import sparing_memory
 from netzoom.support.mpi import from_every_rank, on_this_rank_alone, rank_count
 from netzoom.support.phases import phase
 from netzoom.support.signals import stop_requests
@@ -123,8 +124,10 @@ class Run:
         check_support(engine_name, model, workers)
         kind = engine_class(engine_name, model.scenario)
         if rank_count() > 1 and kind.takes_excerpts:
-            model = Excerpt.of_used_links(model)
-        engine = kind(model, workers)
+            with sparing_memory():
+                engine = kind(Excerpt.of_used_links(model), workers)
+        else:
+            engine = kind(model, workers)
         try:
             return cls(engine_name, engine, _services(engine))
         except BaseException:
@@ -137,7 +140,7 @@ class Run:
     ) -> None:
         """Simulate up to a time or to the end. Ctrl-C and SIGTERM make it return early."""
         until_s = min(until_s, self._duration_s)
-        with stop_requests() as stop, _looking_once_for_ranks():
+        with stop_requests() as stop, _suited_to_ranks(self.engine):
             while self.reached_s < until_s and not self.is_over:
                 if (limit_s := pace(self.engine) if pace else math.inf) is None:
                     return
@@ -200,7 +203,7 @@ class Run:
 
     def result(self) -> Result:
         """What the engine and the driver have found so far. Asking changes nothing."""
-        with _looking_once_for_ranks():
+        with _suited_to_ranks(self.engine):
             return self._result()
 
     @phase("tables")
@@ -287,9 +290,11 @@ def _link_table(
     return link_loads(model.topology, model.link_timeline, counters, to_s, from_s)
 
 
-def _looking_once_for_ranks() -> AbstractContextManager[None]:
+def _suited_to_ranks(engine: Engine) -> AbstractContextManager[None]:
     """Looking for a launcher costs more than a short step, so a lone process looks once."""
-    return on_this_rank_alone() if rank_count() == 1 else nullcontext()
+    if rank_count() == 1:
+        return on_this_rank_alone()
+    return sparing_memory() if engine.takes_excerpts else nullcontext()
 
 
 def _services(engine: Engine) -> Driver | None:

@@ -1,13 +1,18 @@
 """Refuse work that cannot fit in memory before the operating system kills it."""
 
 import ctypes
+import mmap
 import os
 import resource
+from contextlib import AbstractContextManager
+from contextvars import ContextVar
 
 from netzoom.support.cgroups import memory_quota_bytes
+from netzoom.support.context import setting
 from netzoom.support.errors import InputError
 
 _MOST_IN_32_BITS = 2**31 - 1
+_is_sparing = ContextVar("is_sparing", default=False)
 
 
 def memory_limit_bytes() -> int:
@@ -34,7 +39,24 @@ def require_memory(needed_bytes: float, what: str, remedy: str) -> None:
         )
 
 
+def sparing_memory() -> AbstractContextManager[None]:
+    """Inside the block, freed memory goes back to the system, which is slower than using it again."""
+    return setting(_is_sparing, True)
+
+
 def release_freed_memory() -> None:
-    """The GNU C library keeps freed arrays of up to 32 MB for itself, however little it can reuse them."""
-    if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
+    """If sparing. The GNU C library keeps freed arrays of up to 32 MB, however little it can reuse them."""
+    if _is_sparing.get() and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
         trim(0)
+
+
+def untouched_pages(size_bytes: int) -> mmap.mmap | None:
+    """If sparing: zeros that take no memory until written to, which those cleared by the C library do."""
+    if not (_is_sparing.get() and hasattr(mmap, "MADV_HUGEPAGE")):
+        return None
+    try:
+        pages = mmap.mmap(-1, size_bytes, mmap.MAP_PRIVATE)
+        pages.madvise(mmap.MADV_HUGEPAGE)
+    except OSError:
+        return None
+    return pages

@@ -14,6 +14,7 @@ from netzoom.support.mpi import communicator, from_first_rank, wait_for
 _TRIALS, _ROUNDS = 5, 200
 # Even a free barrier costs the wait for the part whose window held one more burst: about a hundred hops.
 _UNEVEN_WINDOW_S = 5e-6
+_RETURN_TO_PYTHON_S = 50e-6  # which a rank makes in every window, to exchange its packets
 
 
 @kernel
@@ -53,6 +54,6 @@ def measure_sync_cost_s(parts: int) -> float:
             for _ in range(2):  # a window takes one exchange for the counts and one for the mail
                 wait_for(world.Ialltoall(sent, received))
             times.append(time.perf_counter() - began)
-        return _UNEVEN_WINDOW_S + from_first_rank(min(times))
+        return _UNEVEN_WINDOW_S + _RETURN_TO_PYTHON_S + from_first_rank(min(times))
     threads = min(parts, usable_cores())
     return _UNEVEN_WINDOW_S + _thread_cost_s(threads) * math.log2(max(parts, 2)) / math.log2(max(threads, 2))
