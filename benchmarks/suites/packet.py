@@ -51,17 +51,10 @@ def _against_peer(name: str, peer: str) -> Iterator[Figure]:
 
 
 def _whole_process(ns2: Run) -> Iterator[Figure]:
-    def run(**more: object) -> Run:
-        return run_netzoom(case("speed-isp"), out=scratch_folder(), **more)
-
-    warm = best_of(run, key=lambda run: run.wall_s)
+    warm = best_of(lambda: run_netzoom(case("speed-isp"), out=scratch_folder()), key=lambda run: run.wall_s)
     detail = f"{warm.wall_s:.2f} s with routing and saving, against {ns2.wall_s:.1f} s without routing"
     yield Figure(
         "speed-isp: whole process against ns-2", ns2.wall_s / warm.wall_s, "times", at_least(7), detail
-    )
-    compile_s = run(env={"NETZOOM_CACHE": str(scratch_folder())}).wall_s - warm.wall_s
-    yield Figure(
-        "first-run compilation", compile_s, "s", at_most(ns2.wall_s), "the target is ns-2's whole run"
     )
 
 

@@ -1,10 +1,26 @@
+import importlib
+import platform
 import shutil
 
 import numpy as np
 import pytest
 
-from netzoom.compiled import Bundle, Float, Int, cache, inline_kernel, kernel, processors, sources
+from netzoom import InputError
+from netzoom.cli.commands.compile import command as compile_all
+from netzoom.compiled import (
+    Bundle,
+    Float,
+    Int,
+    Matrix,
+    ahead,
+    cache,
+    inline_kernel,
+    kernel,
+    processors,
+    sources,
+)
 from netzoom.compiled.compiler import program
+from netzoom.runs.catalogue import ENGINES, result_modules
 from tests.compiled.programs import run_program
 
 PROGRAM = """
@@ -20,6 +36,29 @@ assert last(np.arange(3)) == 2
 print("numba" in sys.modules)
 import numba
 assert numba._helperlib and numba._dynfunc
+"""
+MEANWHILE = """
+import psutil
+from netzoom.compiled import meanwhile, random
+from netzoom.compiled.processors import usable_processors
+from later import triple
+
+meanwhile.usable_cores = lambda: 2
+with meanwhile.compiling_meanwhile(("later",)):
+    random.mix(0, 0)
+children = psutil.Process().children()
+psutil.wait_procs(children, 60)
+print(len(children), triple.cached_code([1], usable_processors()) is not None)
+"""
+LATER = """
+from netzoom.compiled import kernel
+
+@kernel
+def triple(x: int) -> int:
+    return 3 * x
+
+def use():
+    return triple(1)
 """
 
 
@@ -81,21 +120,57 @@ def test_only_the_first_run_announces_a_compilation_and_imports_numba(tmp_path):
 
 
 def test_shipped_code_is_used_only_on_processors_that_can_run_it(tmp_path, monkeypatch, compilations):
-    def pretend(own, common):
-        for module in ("cache", "kernels"):
-            monkeypatch.setattr(f"netzoom.compiled.{module}.own_processor", lambda: own)
-        monkeypatch.setattr(cache, "common_processor", lambda: common)
+    def run_on(*usable):
+        monkeypatch.setattr("netzoom.compiled.kernels.usable_processors", lambda: list(usable))
         assert kernel(first)(np.ones(1)) == 1
 
     host = processors.own_processor()
     plain = host._replace(name="generic", features="")
     monkeypatch.setattr(cache, "SHIPPED", tmp_path / "shipped")
-    pretend(plain, None)
+    run_on(plain)
     shutil.move(tmp_path / "kernels", cache.SHIPPED)
-    pretend(host, plain)
+    run_on(host, plain)
     assert compilations == ["generic"]
-    pretend(host, None)
+    run_on(host)
     assert compilations == ["generic", host.name]
+
+
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="other families have one common processor")
+def test_a_processor_without_avx2_is_not_given_the_common_code(monkeypatch):
+    features = dict.fromkeys(processors._X86_64_V3.split(","), True)
+    monkeypatch.setattr(processors, "own_processor", lambda: "own")
+    monkeypatch.setattr(processors, "_host_features", lambda: features)
+    assert processors.usable_processors.__wrapped__() == ["own", processors.common_processor()]
+    features["avx2"] = False
+    assert processors.usable_processors.__wrapped__() == ["own"]
+
+
+def test_another_process_starts_on_the_later_kernels_only_if_the_run_compiles(tmp_path):
+    (tmp_path / "later.py").write_text(LATER)
+    cold, warm = (run_program(tmp_path, MEANWHILE).stdout.split() for _ in range(2))
+    assert (cold, warm) == (["1", "True"], ["0", "True"])
+
+
+def test_the_modules_that_are_compiled_meanwhile_call_kernels():
+    for name in {name for engine in ENGINES for name in result_modules(engine)}:
+        assert ahead.entry_kernels([importlib.import_module(name)]), name
+
+
+def test_the_command_compiles_what_a_run_then_loads(tmp_path, monkeypatch, compilations):
+    @kernel
+    def corner(values: Matrix[np.float64], places: tuple[int, int], scale: float) -> float:
+        return values[places] * scale
+
+    monkeypatch.setattr(ahead, "entry_kernels", lambda _: [corner])
+    compile_all(portable=True)
+    assert compilations == [processors.common_processor().name]
+    if processors.common_processor() in processors.usable_processors():
+        assert corner(np.eye(2), (1, 1), 3.0) == 3
+        assert len(compilations) == 1
+    (tmp_path / "a-file").touch()
+    monkeypatch.setenv("NETZOOM_CACHE", str(tmp_path / "a-file"))
+    with pytest.raises(InputError, match="a-file: cannot be written"):
+        compile_all()
 
 
 @pytest.mark.usefixtures("compilations")

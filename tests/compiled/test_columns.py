@@ -34,3 +34,5 @@ def test_an_index_never_counts_from_the_end_and_is_checked_only_on_request(tmp_p
     # The same cache must not hand back the unchecked code.
     checked = run_program(tmp_path, PROGRAM, NUMBA_BOUNDSCHECK="1").stdout
     assert checked.splitlines() == ["refused", "11", "refused", "refused", "0", "refused", "10 0 12 13"]
+    # Cached code raises its errors without Numba having been imported.
+    assert run_program(tmp_path, PROGRAM, NUMBA_BOUNDSCHECK="1").stdout == checked

@@ -30,6 +30,7 @@ def rare(values):
 for call in (lambda: basic(np.array([2.5]), 3), lambda: rare(np.array([1, 2]))):
     print(call(), "numba.np.polynomial" in sys.modules)
 """
+LARGE = np.zeros(200_000)
 
 
 def double(x):
@@ -112,6 +113,14 @@ def test_a_kernel_cannot_allocate():
 
     with pytest.raises(NumbaError, match="empty"):
         kernel(allocate)(1)
+
+
+def test_code_that_would_hold_an_address_is_refused_as_it_could_not_be_cached():
+    def look_up(index):
+        return LARGE[index]
+
+    with pytest.raises(TypeError, match="address of this process"):
+        kernel(look_up)(0)
 
 
 def test_a_fault_in_a_kernel_is_explained_with_its_line():

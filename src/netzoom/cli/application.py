@@ -53,14 +53,16 @@ def _with_exits_explained(command: Callable[..., None]) -> Callable[..., None]:
     return explained
 
 
-def build() -> typer.Typer:
+def build(wanted: str | None = None) -> typer.Typer:
+    """With every command, or if `wanted` names one, with that alone, which is quicker."""
     app = typer.Typer(
         no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
     )
     app.callback()(_options)
-    for module in pkgutil.iter_modules(commands.__path__):
-        command = importlib.import_module(f"{commands.__name__}.{module.name}").command
-        app.command(module.name)(_with_exits_explained(command))
+    names = [module.name for module in pkgutil.iter_modules(commands.__path__)]
+    for name in [wanted] if wanted in names else names:
+        command = importlib.import_module(f"{commands.__name__}.{name}").command
+        app.command(name)(_with_exits_explained(command))
     return app
 
 

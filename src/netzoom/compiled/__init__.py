@@ -2,7 +2,7 @@
 
 from netzoom.compiled.bundle import Bundle, Column, Float, Int, Part
 from netzoom.compiled.kernels import cold_kernel, inline_kernel, kernel
-from netzoom.compiled.records import Float32, Int8, Int16, Int32, Record, Records, zeros
+from netzoom.compiled.records import Float32, Int8, Int16, Int32, Matrix, Record, Records, zeros
 
 __all__ = [
     "Bundle",
@@ -13,6 +13,7 @@ __all__ = [
     "Int8",
     "Int16",
     "Int32",
+    "Matrix",
     "Part",
     "Record",
     "Records",

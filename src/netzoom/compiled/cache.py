@@ -12,7 +12,7 @@ from pathlib import Path
 import platformdirs
 
 from netzoom.compiled.loading import MachineCode
-from netzoom.compiled.processors import Processor, common_processor, own_processor
+from netzoom.compiled.processors import Processor
 
 SHIPPED = Path(__file__).with_name("shipped")
 _CHECK_BYTES = 32
@@ -30,9 +30,8 @@ def _check(file: Path, content: bytes) -> bytes:
     return hashlib.sha256(file.name.encode() + content).digest()
 
 
-def find(name: str, key: str) -> MachineCode | None:
-    """Code for this very processor if there is any, or else code that runs on it."""
-    for processor in filter(None, (own_processor(), common_processor())):
+def find(name: str, key: str, processors: list[Processor]) -> MachineCode | None:
+    for processor in processors:
         for folder in (cache_folder() / "kernels", SHIPPED):
             with contextlib.suppress(OSError):
                 stored = (file := folder / _file_name(name, key, processor)).read_bytes()
@@ -41,8 +40,8 @@ def find(name: str, key: str) -> MachineCode | None:
     return None
 
 
-def keep(name: str, key: str, code: MachineCode) -> None:
-    file = cache_folder() / "kernels" / _file_name(name, key, own_processor())
+def keep(name: str, key: str, processor: Processor, code: MachineCode) -> None:
+    file = cache_folder() / "kernels" / _file_name(name, key, processor)
     content, draft = pickle.dumps(tuple(code)), file.with_suffix(f".{os.urandom(8).hex()}")
     with contextlib.suppress(OSError):
         file.parent.mkdir(parents=True, exist_ok=True)

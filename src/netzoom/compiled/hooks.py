@@ -11,7 +11,7 @@ from netzoom.compiled.kernels import Kernel
 from netzoom.compiled.loading import Loaded
 from netzoom.compiled.machine import Instruction
 from netzoom.compiled.records import Record
-from netzoom.compiled.signatures import describe, kind_of, passed_as
+from netzoom.compiled.signatures import describe, signature_of
 
 
 def compile_for(function: Callable[..., Any], *examples: object) -> Loaded:
@@ -28,7 +28,7 @@ def machine_code(function: Callable[..., Any], *examples: object) -> Callable[..
 def _fits(example: object, annotation: Any) -> bool:
     """False if the annotation names a number, a bundle or a record, and `example` is not that."""
     if annotation in (int, float) or (isinstance(annotation, type) and issubclass(annotation, Bundle)):
-        return describe(passed_as(kind_of(example))) == describe(annotation)
+        return signature_of([example]) == describe(annotation)
     if isinstance(annotation, type) and issubclass(annotation, Record):
         # By size, since a user's controller gives its own names to some fields.
         return isinstance(example, np.void) and example.itemsize == annotation.dtype.itemsize
@@ -40,7 +40,7 @@ def hook_address(function: Callable[..., int], *examples: object) -> int:
     signature = inspect.signature(function)
     for name, example in signature.bind(*examples).arguments.items():
         if not _fits(example, annotation := signature.parameters[name].annotation):
-            kind = describe(passed_as(kind_of(example))).partition("(")[0]
+            kind = signature_of([example]).partition("(")[0]
             raise TypeError(f"the hook {function.__name__} takes {name} as {annotation.__name__}, not {kind}")
     loaded = compile_for(function, *examples)
     if loaded.result != "int64":

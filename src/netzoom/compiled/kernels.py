@@ -3,16 +3,18 @@
 import functools
 import threading
 from collections.abc import Callable, Hashable, Sequence
+from contextvars import ContextVar
 from typing import Any, TypeVar, cast
 
 from netzoom.compiled import cache
-from netzoom.compiled.loading import Loaded, load
-from netzoom.compiled.processors import own_processor
-from netzoom.compiled.signatures import describe, kind_of, passed_as
+from netzoom.compiled.loading import Loaded, MachineCode, load
+from netzoom.compiled.processors import Processor, usable_processors
+from netzoom.compiled.signatures import kind_of, signature_of
 from netzoom.compiled.sources import KernelSource
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+before_compiling: ContextVar[Callable[[], None]] = ContextVar("before_compiling", default=lambda: None)
 _LOADING = threading.RLock()
 
 
@@ -31,23 +33,31 @@ class Kernel(KernelSource):
 
     def loaded_for(self, examples: Sequence[object]) -> Loaded:
         kinds = tuple(map(kind_of, examples))
-        signature = ", ".join(describe(passed_as(kind)) for kind in kinds)
+        signature = signature_of(examples)
         with _LOADING:
             if signature not in self._by_signature:
-                self._by_signature[signature] = self._load(signature, examples)
+                code = self.machine_code(examples, usable_processors())
+                self._by_signature[signature] = load(code, self.function.__name__)
             loaded = self._by_kinds[kinds] = self._by_signature[signature]
         return loaded
 
-    def _load(self, signature: str, examples: Sequence[object]) -> Loaded:
-        name, identity = self.function.__name__.strip("<>"), self.identity()
-        key = f"{identity} {signature}"
-        if not (code := identity and cache.find(name, key)):
+    def cached_code(self, examples: Sequence[object], processors: list[Processor]) -> MachineCode | None:
+        key = self._key(examples)
+        return cache.find(self.function.__name__, key, processors) if key else None
+
+    def machine_code(self, examples: Sequence[object], processors: list[Processor]) -> MachineCode:
+        """From the cache for any of the processors, or else compiled for the first."""
+        if not (code := self.cached_code(examples, processors)):
+            before_compiling.get()()
             from netzoom.compiled.compiler.program import compile_kernel
 
-            code = compile_kernel(self, examples, own_processor())
-            if identity:
-                cache.keep(name, key, code)
-        return load(code, name)
+            code = compile_kernel(self, examples, processors[0])
+            if key := self._key(examples):
+                cache.keep(self.function.__name__, key, processors[0], code)
+        return code
+
+    def _key(self, examples: Sequence[object]) -> str | None:
+        return (identity := self.identity()) and f"{identity} {signature_of(examples)}"
 
 
 def kernel(function: F) -> F:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import llvmlite.binding as llvm
 
-from netzoom.compiled.processors import own_processor
+from netzoom.compiled.processors import Processor
 from netzoom.compiled.sources import numba_folder
 
 WRAPPER, ENVIRONMENT = "netzoom.wrapper", "netzoom.environment"
@@ -52,8 +52,13 @@ def _provide(symbol: str) -> None:
         raise RuntimeError(f"a kernel needs {symbol}, which this process does not have")
 
 
+def _any_machine() -> Any:
+    """An engine wants one of its own, though it compiles nothing. The plainest is the quickest to make."""
+    return Processor(llvm.get_process_triple(), "", "").target_machine()
+
+
 def load(code: MachineCode, name: str) -> Loaded:
-    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), own_processor().target_machine())
+    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _any_machine())
     for symbol in code.needs:
         _provide(symbol)
     engine.add_object_file(llvm.ObjectFileRef.from_data(code.object_file))

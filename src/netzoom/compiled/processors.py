@@ -43,10 +43,14 @@ def own_processor() -> Processor:
 
 
 @functools.cache
-def common_processor() -> Processor | None:
-    """The one whose code runs on most machines like this one, if it runs here."""
+def common_processor() -> Processor:
+    """The one whose code runs on most machines of this family."""
     triple = llvm.get_process_triple()
-    if triple.startswith("x86_64"):
-        is_able = all(_host_features().get(feature) for feature in _X86_64_V3.split(","))
-        return Processor(triple, "x86-64-v3", "") if is_able else None
-    return Processor(triple, "generic", "")
+    return Processor(triple, "x86-64-v3" if triple.startswith("x86_64") else "generic", "")
+
+
+@functools.cache
+def usable_processors() -> list[Processor]:
+    """Those whose code runs here, the fastest first."""
+    needed = _X86_64_V3.split(",") if common_processor().name == "x86-64-v3" else []
+    return [own_processor(), *([common_processor()] if all(map(_host_features().get, needed)) else [])]

@@ -25,6 +25,9 @@ Int8 = Annotated[int, np.int8]
 Int16 = Annotated[int, np.int16]
 Int32 = Annotated[int, np.int32]
 Float32 = Annotated[float, np.float32]
+S = TypeVar("S", bound=np.generic)
+Matrix = np.ndarray[tuple[int, int], np.dtype[S]]
+"""For a kernel's parameter: any other array is taken to have one dimension when it is compiled ahead."""
 _PLAIN = {int: np.int64, float: np.float64, bool: np.bool_}
 
 

@@ -1,7 +1,7 @@
 """Tells apart the arguments that need different machine code, without Numba."""
 
 import functools
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from typing import Any
 
 import numpy as np
@@ -48,6 +48,10 @@ def describe(kind: Any) -> str:
     if issubclass(kind, Bundle):
         return f"{kind.__name__}({', '.join(_describe_field(*item) for item in kind._fields.items())})"
     raise TypeError(f"a kernel takes numbers, arrays, records, bundles and tuples, not {kind.__name__}")
+
+
+def signature_of(arguments: Iterable[object]) -> str:
+    return ", ".join(describe(passed_as(kind_of(argument))) for argument in arguments)
 
 
 def _is_kind(part: Any) -> bool:

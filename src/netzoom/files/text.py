@@ -49,6 +49,10 @@ def recorded_reads() -> Iterator[set[Path]]:
         _files_read.reset(token)
 
 
+def record_read(path: Path) -> None:
+    _files_read.get(set()).add(path)
+
+
 @contextmanager
 def checked_reads(check: Callable[[Path], object]) -> Iterator[None]:
     """Inside the block, `check` sees each file before it is read, and may raise InputError."""
@@ -63,7 +67,7 @@ def read_bytes(path: Path) -> bytes:
     """The file's content, decompressed if it is gzip, bzip2 or xz."""
     if check := _read_check.get(None):
         check(path)
-    _files_read.get(set()).add(path)
+    record_read(path)
     try:
         status = path.stat()
         if stat.S_ISCHR(status.st_mode) or stat.S_ISBLK(status.st_mode):

@@ -7,6 +7,7 @@ and waits are those of accepted packets, in mean sending times.
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from netzoom.compiled import Bundle, Column, Float, Int, cold_kernel, inline_kernel, kernel
 
@@ -180,7 +181,11 @@ def wait_quantile(queue: Queue, share: float) -> float:
 
 @kernel
 def solve_queues(
-    queue: Queue, loads: np.ndarray, places: np.ndarray, loss: np.ndarray, wait: np.ndarray
+    queue: Queue,
+    loads: NDArray[np.float64],
+    places: NDArray[np.float64],
+    loss: NDArray[np.float64],
+    wait: NDArray[np.float64],
 ) -> None:
     """Fill `loss` and `wait` for many queues."""
     for index in range(len(loads)):

@@ -1,5 +1,6 @@
 """Finds routes for the pairs in use."""
 
+import hashlib
 import math
 from collections.abc import Sequence
 from functools import cached_property
@@ -11,13 +12,16 @@ import polars as pl
 from numpy.typing import NDArray
 
 from netzoom.compiled import Records
+from netzoom.files.reuse import is_reusing, shared
 from netzoom.routing.arcs import ArcGraph, link_metric, link_weights
 from netzoom.routing.convergence import convergence_report
 from netzoom.routing.equal_hops import EqualHops
 from netzoom.routing.forwarding import Forwarding, Views
+from netzoom.routing.known_paths import KnownPaths
 from netzoom.routing.link_steps import build_timeline
 from netzoom.routing.link_timeline import LinkTimeline, Outage
 from netzoom.routing.pairs import PairNumbers
+from netzoom.routing.paths import Paths
 from netzoom.routing.routes import Routes
 from netzoom.routing.schedule import Costs, Schedule
 from netzoom.routing.shortest import ShortestPaths
@@ -215,11 +219,10 @@ class Router:
         self, src: NDArray[np.int32], dst: NDArray[np.int32], bucket: NDArray[np.int16]
     ) -> NDArray[np.int32]:
         """Route all pairs as if nothing failed, then follow the few that are disturbed through time."""
-        shortest = self.shortest(self.schedule.at_best.costs)
-        if self.interdomain:
-            paths, disturbed = self.interdomain.paths(shortest, src, dst, bucket)
-        else:
-            paths, disturbed = shortest.paths(src, dst, bucket), np.zeros(len(src), np.bool_)
+        known = self._known_paths
+        paths, disturbed = (
+            known.find(self._search, src, dst, bucket) if known else self._search(src, dst, bucket)
+        )
         if self.schedule.volatile:
             volatile = np.zeros(self.topology.link_count, np.bool_)
             volatile[list(self.schedule.volatile)] = True
@@ -231,6 +234,27 @@ class Router:
         for row in rows[np.lexsort((dst[rows], self.topology.asn[dst[rows]]))].tolist():
             routes[row] = self._add_one(int(src[row]), int(dst[row]), int(bucket[row]))
         return routes
+
+    def _search(
+        self, src: NDArray[np.int32], dst: NDArray[np.int32], bucket: NDArray[np.int16]
+    ) -> tuple[Paths, NDArray[np.bool_]]:
+        shortest = self.shortest(self.schedule.at_best.costs)
+        if self.interdomain:
+            return self.interdomain.paths(shortest, src, dst, bucket)
+        return shortest.paths(src, dst, bucket), np.zeros(len(src), np.bool_)
+
+    @cached_property
+    def _known_paths(self) -> KnownPaths | None:
+        """None where BGP is simulated, since it reports on the prefixes that were asked for."""
+        settings, topology = self.settings, self.topology
+        has_history = self.schedule.changes or settings.beacon or settings.prefix or settings.local_preference
+        if not is_reusing() or (self.interdomain and (has_history or settings.convergence != "instant")):
+            return None
+        metric = link_metric(topology, settings.metric, self.schedule.at_best.costs)
+        columns = topology.src, topology.asn, topology.is_host, topology.relation, metric
+        digests = [hashlib.sha256(column.tobytes()).digest() for column in columns]
+        key = digests, topology.default_exits, settings, self._ecmp_key
+        return shared("paths", key, lambda: KnownPaths(topology.node_count, self._bucket_count))
 
     def _add_one(self, src: int, dst: int, bucket: int) -> int:
         if self.interdomain is None and not self.schedule.volatile:

@@ -60,6 +60,27 @@ ENGINES: dict[str, Callable[["Scenario"], type["Engine"]]] = {
     "analytic": _analytic,
 }
 
+_MEASURED = (
+    "engines.packet.tally",
+    "runs.answers.least_times",
+    "engines.packet.evidence",
+    "runs.answers.columns",
+)
+_INFERRED = "runs.answers.least_times", "runs.answers.inference"
+_RESULT_MODULES = {
+    "packet": _MEASURED,
+    "auto": (*_INFERRED, *_MEASURED),
+    "genesis": _MEASURED,
+    "fluid": _INFERRED,
+    "analytic": ("engines.analytic.convolution", *_INFERRED),
+}
+"""GUTS is compiled sooner than another process could start."""
+
+
+def result_modules(engine: str) -> tuple[str, ...]:
+    """Those whose kernels an engine needs only for its result."""
+    return tuple(f"netzoom.{name}" for name in _RESULT_MODULES.get(engine, ()))
+
 
 def check_engine_name(name: str) -> None:
     if name not in ENGINES:

@@ -10,10 +10,12 @@ from typing import Any, Protocol, Self
 
 import polars as pl
 
+from netzoom.compiled.meanwhile import compiling_meanwhile
 from netzoom.compiled.snapshot import Snapshot, take_snapshot
 from netzoom.engines.base import Engine
 from netzoom.engines.difference import difference
 from netzoom.excerpt import Excerpt
+from netzoom.files.reuse import is_reusing
 from netzoom.model import Model
 from netzoom.results.classes import class_figures
 from netzoom.results.figures import AFTER_WARMUP, counted_flows, flow_figures, goodput, link_figures
@@ -29,7 +31,7 @@ from netzoom.results.tables import (
 )
 from netzoom.runs.agreement import model_parts, require_agreement
 from netzoom.runs.answers.columns import answers
-from netzoom.runs.catalogue import engine_class
+from netzoom.runs.catalogue import engine_class, result_modules
 from netzoom.runs.feature_check import check_support
 from netzoom.runs.flow_series import FlowSeries, chosen_flows
 from netzoom.runs.joining import joined, joined_answers
@@ -127,7 +129,9 @@ class Run:
             with sparing_memory():
                 engine = kind(Excerpt.of_used_links(model), workers)
         else:
-            engine = kind(model, workers)
+            has_spare_core = rank_count() == 1 and not is_reusing()
+            with compiling_meanwhile(result_modules(engine_name) if has_spare_core else ()):
+                engine = kind(model, workers)
         try:
             return cls(engine_name, engine, _services(engine))
         except BaseException:

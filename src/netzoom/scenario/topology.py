@@ -189,6 +189,11 @@ class TopologySection(WithLinkValues):
     ecn: bool = False
     scheduler: Scheduler = "fifo"
 
+    @property
+    def is_random(self) -> bool:
+        """Whether the network may depend on the seed."""
+        return bool(self.generator or self.routers or self.hosts)
+
     @model_validator(mode="after")
     def _one_source(self) -> Self:
         exactly_one(self, "file", "topohub", "generator", "links", "graph")

@@ -9,6 +9,7 @@ from typing import Any
 import cloudpickle
 
 from netzoom.files.digest import file_digest
+from netzoom.files.reuse import Stamps, stamp
 from netzoom.scenario.genesis import GenesisDomain
 from netzoom.scenario.schema import Scenario
 from netzoom.scenario.section import Section
@@ -16,23 +17,14 @@ from netzoom.studies.grid import Point
 from netzoom.support.errors import InputError
 from netzoom.support.version import __version__
 
-Stamps = dict[Path, tuple[int, int] | None]
-
-
-def _stamp(file: Path) -> tuple[int, int] | None:
-    try:
-        return file.stat().st_size, file.stat().st_mtime_ns
-    except (OSError, ValueError):
-        return None
-
 
 def home_of(scenario: Scenario) -> Path:
     return scenario.file.absolute().parent if scenario.file else Path.cwd()
 
 
 def check_unchanged(stamps: Stamps) -> None:
-    for file, stamp in stamps.items():
-        if _stamp(file) != stamp:
+    for file, then in stamps.items():
+        if stamp(file) != then:
             raise InputError(f"{file}: changed while the sweep ran; start the sweep again")
 
 
@@ -70,7 +62,7 @@ class Fingerprints:
 
     def _digest(self, file: Path) -> str:
         if file not in self._digests:
-            self.stamps[file], self._digests[file] = _stamp(file), file_digest(file)
+            self.stamps[file], self._digests[file] = stamp(file), file_digest(file)
         return self._digests[file]
 
 

@@ -7,12 +7,13 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from netzoom.files.digest import file_digest
+from netzoom.files.reuse import Stamps, Store, reusing
 from netzoom.files.text import recorded_reads
 from netzoom.results.sweep import metrics_of
 from netzoom.runs.noise import run_shifted
 from netzoom.runs.whole import run
 from netzoom.studies.failures import Failure
-from netzoom.studies.fingerprints import Stamps, check_unchanged
+from netzoom.studies.fingerprints import check_unchanged
 from netzoom.studies.folder import RUNS, write_record
 from netzoom.studies.grid import Point
 from netzoom.support.errors import collected_omissions, muted_notes
@@ -39,7 +40,7 @@ class Job:
         return ", ".join(f"{key}={value}" for key, value in (self.point.values | {"seed": self.seed}).items())
 
 
-def carry_out(job: Job) -> Outcome:
+def carry_out(job: Job, store: Store) -> Outcome:
     """The process that made a run saves it, so nothing finished waits in a queue to be lost."""
     scenario = job.point.scenario.model_copy(update={"seed": job.seed})
     engine, shift_s = job.point.engine, job.point.shift_s
@@ -48,6 +49,7 @@ def carry_out(job: Job) -> Outcome:
             on_this_rank_alone(),
             muted_notes(),
             collected_omissions() as omissions,
+            reusing(store),
             recorded_reads() as files,
         ):
             result = run_shifted(scenario, engine, shift_s) if shift_s else run(scenario, engine)

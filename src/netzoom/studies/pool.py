@@ -11,6 +11,7 @@ from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import ExitStack, closing, contextmanager, suppress
 from typing import Any
 
+from netzoom.files.reuse import Store
 from netzoom.studies.failures import Failure
 from netzoom.studies.jobs import Job, Outcome, carry_out
 from netzoom.support.cores import usable_cores
@@ -26,6 +27,7 @@ _LAST_WORDS_S = 2.0
 _STOP, _STOP_AT_ONCE = signal.SIGUSR1, signal.SIGUSR2
 _WORKER_SIGNALS = (*STOP_SIGNALS, _STOP, _STOP_AT_ONCE)
 _worker_lifetime = ExitStack()
+_worker_store: Store = {}
 
 
 def _start_worker(parent: int) -> None:
@@ -44,7 +46,7 @@ def _start_worker(parent: int) -> None:
 def _work(job: Job) -> Outcome:
     idle = signal.signal(_STOP_AT_ONCE, interrupt_for_good)
     try:
-        return carry_out(job)
+        return carry_out(job, _worker_store)
     finally:
         signal.signal(_STOP_AT_ONCE, idle)
 
@@ -70,19 +72,25 @@ def process_count(jobs: int | None) -> int:
     return jobs
 
 
+def _network_seed(job: Job) -> int:
+    """Runs on one network follow each other, as two large networks are not kept at once."""
+    return job.seed if job.point.scenario.topology.is_random else 0
+
+
 class Pool:
     """Its processes start when first needed, and last until it is closed."""
 
     def __init__(self, processes: int) -> None:
         self.processes = processes
         self._executor: Any = None
+        self._store: Store = {}
         self._others = set(multiprocessing.active_children())
 
     def outcomes(self, jobs: list[Job], stop: StopRequest) -> Generator[tuple[Job, Outcome], None, None]:
         """Each job with its outcome, as it ends."""
-        waiting = itertools.takewhile(lambda _: not stop.is_set(), jobs)
+        waiting = itertools.takewhile(lambda _: not stop.is_set(), sorted(jobs, key=_network_seed))
         if self.processes <= 1 or not jobs:
-            yield from ((job, carry_out(job)) for job in waiting)
+            yield from ((job, carry_out(job, self._store)) for job in waiting)
             return
         while suspects := (yield from self._in_processes(waiting, stop)):
             # One death takes the whole pool down. Only a run that also dies alone is to blame.

@@ -1,7 +1,11 @@
 """From `[topology]` and `[[link]]` to a Topology with every value filled in."""
 
+import copy
+
 import numpy as np
 
+from netzoom.files.reuse import is_reusing, shared
+from netzoom.scenario.load import as_tree
 from netzoom.scenario.schema import Scenario
 from netzoom.scenario.topology import TopologySection
 from netzoom.support.errors import note
@@ -23,9 +27,17 @@ from netzoom.topology.sources import from_source
 
 @phase("topology")
 def build_topology(scenario: Scenario) -> Topology:
+    note_bare_settings(scenario)
+    if not is_reusing():
+        return _build(scenario)
+    seed = scenario.seed if scenario.topology.is_random else None
+    key = as_tree(scenario.topology), as_tree(scenario.link), scenario.link and scenario.duration, seed
+    return copy.deepcopy(shared("topology", key, lambda: _build(scenario)))
+
+
+def _build(scenario: Scenario) -> Topology:
     section = scenario.topology
     topology, place = from_source(section, scenario.seed)
-    note_bare_settings(scenario)
     if self_loops := int(np.count_nonzero(topology.src == topology.dst)) // 2:
         note(f"{place}: left out {_links(self_loops)} from a node to itself.")
         topology = topology.without_self_loops()

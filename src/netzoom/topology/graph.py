@@ -132,6 +132,10 @@ class Topology:
         return len(self.src)
 
     @property
+    def nbytes(self) -> int:
+        return sum(column.nbytes for column in vars(self).values() if isinstance(column, np.ndarray))
+
+    @property
     def crosses_ases(self) -> NDArray[np.bool_]:
         if (self.asn == self.asn[:1]).all():
             return np.zeros(self.link_count, np.bool_)

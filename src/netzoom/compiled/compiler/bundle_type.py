@@ -73,8 +73,8 @@ def _bundle_type(kind: Any) -> BundleType:
 
 
 @typeof_impl.register(Bundle)
-def _type_of_bundle(bundle: Any, _: Any) -> BundleType:
-    return _bundle_type(bundle.__class__)
+def _type_of_bundle(bundle: Bundle, _: Any) -> BundleType:
+    return _bundle_type(type(bundle))  # type: ignore[arg-type]
 
 
 register_model(BundleType)(models.OpaqueModel)

@@ -44,7 +44,7 @@ def _wrapper(kernel: KernelSource, entry: Function, kinds: tuple[Any, ...], envi
     return parsed(module)
 
 
-def _link(module: Any, entry: Function) -> None:
+def _link(module: Any, entry: Function, is_users: bool) -> None:
     functions = [entry]
     for function in functions:
         functions += [callee for callee in dict.fromkeys(function.callees) if callee not in functions]
@@ -54,6 +54,10 @@ def _link(module: Any, entry: Function) -> None:
     for library in dict.fromkeys(library for function in functions for library in function.libraries):
         module.link_in(library._get_module_for_linking(), preserve=True)
     for symbol in (*module.functions, *module.global_variables):
+        if symbol.name.startswith("numba.dynamic.globals") and not is_users:
+            raise TypeError(
+                "a kernel's code would hold an address of this process; pass large arrays as arguments"
+            )
         if not symbol.is_declaration:
             symbol.linkage = "external" if symbol.name in (WRAPPER, ENVIRONMENT, entry.name) else "internal"
 
@@ -66,7 +70,7 @@ def optimised_module(
         kinds = tuple(widened(numba.typeof(example)) for example in examples)
         entry, environment = function_for(kernel, kinds), Environment({})
         module = _wrapper(kernel, entry, kinds, environment)
-    _link(module, entry)
+    _link(module, entry, kernel.is_users)
     tuning = llvm.create_pipeline_tuning_options(speed_level=3)
     tuning.loop_vectorization, tuning.slp_vectorization = True, False
     passes = llvm.create_pass_builder(machine, tuning)

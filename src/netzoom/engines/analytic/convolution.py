@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from netzoom.compiled import Bundle, Column, Int, Part, inline_kernel, kernel
+from netzoom.compiled import Bundle, Column, Int, Matrix, Part, inline_kernel, kernel
 from netzoom.engines.analytic.recording import DelayPart, Recording
 from netzoom.engines.analytic.state import Solver
 from netzoom.formulas.queueing import solve_queue, wait_quantile
@@ -212,7 +212,9 @@ def _mixture_quantile_s(work: _Work, members: NDArray[np.int64], first: int, end
 
 
 @kernel
-def _mix(work: _Work, members: NDArray[np.int64], ends: NDArray[np.int64], found_s: Floats) -> None:
+def _mix(
+    work: _Work, members: NDArray[np.int64], ends: NDArray[np.int64], found_s: Matrix[np.float64]
+) -> None:
     first = 0
     for group in range(len(ends)):
         if ends[group] > first:

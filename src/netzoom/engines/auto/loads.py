@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from netzoom.compiled import Record, Records, inline_kernel, kernel, zeros
+from netzoom.compiled import Matrix, Record, Records, inline_kernel, kernel, zeros
 from netzoom.model import Model
 
 _SENT, _OFFERED, _WAITED = range(3)
@@ -38,8 +38,8 @@ def spread_loads(
     hops: NDArray[np.int32],
     delay_s: NDArray[np.float64],
     now_s: float,
-    past: NDArray[np.float64],
-    passing: NDArray[np.float64],
+    past: Matrix[np.float64],
+    passing: Matrix[np.float64],
 ) -> None:
     """Add to each link what has reached it by now. A load that has passed them all is emptied into `past`."""
     for number in range(len(loads)):

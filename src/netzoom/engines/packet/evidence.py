@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from netzoom.compiled import Records, inline_kernel, kernel, zeros
+from netzoom.compiled import Matrix, Records, inline_kernel, kernel, zeros
 from netzoom.engines.packet.accounts import Drops, HopAccounts, post_waits
 from netzoom.engines.packet.network import Network, flow_records
 from netzoom.engines.packet.partition import Partition
@@ -38,8 +38,8 @@ def _sum_accounts(
     book: HopAccounts,
     flows: Records[Flow],
     link_of_hop: NDArray[np.int32],
-    counts: NDArray[np.int64],
-    totals: NDArray[np.float64],
+    counts: Matrix[np.int64],
+    totals: Matrix[np.float64],
     evidence: Records[Evidence],
 ) -> None:
     """`totals` is zeros, for the waits and the losses by link: a link may lie on several paths of a route."""

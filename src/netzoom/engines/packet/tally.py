@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from netzoom.compiled import kernel
+from netzoom.compiled import Matrix, kernel
 from netzoom.engines.packet import state
 from netzoom.engines.packet.network import Network
 from netzoom.engines.packet.partition import Partition
@@ -25,7 +25,7 @@ _SENT, _OFFERED, _DROPPED, _WAITED = range(4)
 
 @kernel
 def _add_up(
-    sim: state.SimState, own_nodes: NDArray[np.bool_], now_ps: int, totals: NDArray[np.float64]
+    sim: state.SimState, own_nodes: NDArray[np.bool_], now_ps: int, totals: Matrix[np.float64]
 ) -> None:
     for number in range(totals.shape[1]):
         link, dropped = sim.links[number], 0

@@ -4,9 +4,9 @@ Time is charged afterwards, to the phase that the state shows: once a round trip
 that loss brings. So the path of a plain ACK pays nothing.
 """
 
-from typing import Any
+from typing import Annotated, Any
 
-from numpy.typing import NDArray
+import numpy as np
 
 from netzoom.compiled import cold_kernel, inline_kernel
 from netzoom.engines.tcp.connection import ESTABLISHED, NOT_RECOVERING, Connection, Tcp
@@ -64,7 +64,9 @@ def charge_silence(tcp: Tcp, conn: Connection, phase: int, now_ps: int) -> None:
 
 
 @cold_kernel
-def add_spent(tcp: Tcp, conn: Connection, now_ps: int, is_stopped: bool, spent_s: NDArray[Any]) -> None:
+def add_spent(
+    tcp: Tcp, conn: Connection, now_ps: int, is_stopped: bool, spent_s: Annotated[Any, np.zeros(1)]
+) -> None:
     """Add the seconds in each phase, with those not yet charged. The connection stays as it is."""
     uncharged_ps = silent_ps = 0
     is_open = conn.state == ESTABLISHED

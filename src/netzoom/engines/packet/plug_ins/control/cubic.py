@@ -5,10 +5,11 @@ and seconds.
 """
 
 import math
-from typing import Any
+from typing import Annotated, Any
 
 from netzoom.compiled import kernel
 from netzoom.engines.packet.plug_ins.control import hystart, reno
+from netzoom.engines.packet.plug_ins.control.state import example_window
 from netzoom.engines.tcp.connection import ACKED, LOSS, TIMEOUT
 from netzoom.formulas.tcp import CUBIC_ALPHA, CUBIC_BETA, CUBIC_C
 
@@ -75,7 +76,7 @@ def on_timeout(window: Any) -> None:
 
 
 @kernel
-def control(window: Any, moment: int, acked: float, rtt: float) -> int:
+def control(window: Annotated[Any, example_window(STATE)], moment: int, acked: float, rtt: float) -> int:
     if moment == ACKED:
         on_ack(window, acked, rtt)
     elif moment == LOSS:

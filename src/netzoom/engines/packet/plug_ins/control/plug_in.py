@@ -113,11 +113,10 @@ class CongestionControl(PlugIn):
         )
         examples = (control, sim.tcp, sim.connections[0], 0, sim.headers[0], 0, 0)
         sim.tcp.observer, sim.tcp.observer_state = hook_address(observer.observe, *examples), control.address
-        window = example_window(cubic.STATE)  # for Reno too: Numba warns if their shared parts meet two types
         if (self._traits & LINUX_RENO).any():
-            control.reno = hook_address(reno.control, window, 0, 0.0, 0.0)
+            control.reno = hook_address(reno.control, example_window(reno.STATE), 0, 0.0, 0.0)
         if (self._traits & LINUX_CUBIC).any():
-            control.cubic = hook_address(cubic.control, window, 0, 0.0, 0.0)
+            control.cubic = hook_address(cubic.control, example_window(cubic.STATE), 0, 0.0, 0.0)
         if uses_bbr := (self._traits & BBR).any():
             control.bbr = hook_address(bbr.control_bbr, *examples, zeros(1, control.slots.dtype)[0])
 

@@ -4,9 +4,10 @@ It is written like a user's controller, and runs through the same interface.
 """
 
 import math
-from typing import Any
+from typing import Annotated, Any
 
 from netzoom.compiled import kernel
+from netzoom.engines.packet.plug_ins.control.state import example_window
 from netzoom.engines.tcp.connection import ACKED, OPENED
 from netzoom.formulas.tcp import RENO_BETA
 
@@ -56,7 +57,7 @@ def on_loss(window: Any) -> None:
 
 
 @kernel
-def control(window: Any, moment: int, acked: float, rtt: float) -> int:
+def control(window: Annotated[Any, example_window(STATE)], moment: int, acked: float, rtt: float) -> int:
     if moment == ACKED:
         on_ack(window, acked, rtt)
     elif moment != OPENED:
