@@ -1,11 +1,15 @@
 """A simulation that is changed as it goes gives the bytes of the whole run with those events."""
 
+import gc
+
+import polars as pl
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import netzoom
 from netzoom.runs.run import Run
+from tests.auto.networks import held_up_by_loss
 from tests.steering.cases import LINKS, assert_ends_as_whole_run, assert_same, mesh
 
 VALUES = [
@@ -93,11 +97,50 @@ def test_a_change_is_an_event_at_that_instant_and_leaves_the_parent_alone(engine
 def test_a_look_gives_the_load_of_the_latest_step():
     source = mesh(results={"interval": "1s"})
     simulation, series = netzoom.Simulation(source), netzoom.run(source).tables["link_series"]
-    for until_s in (1, 2):
+    for until_s in (1, 2, 2):
         simulation.advance(until_s)
     loads = simulation.links(recent=True).filter(src="a", dst="b")["utilization"]
     assert loads.item() == pytest.approx(series.filter(time=2, src="a", dst="b")["utilization"].item())
     assert simulation.links().equals(simulation.result().links)
+
+
+def test_a_look_is_of_one_run_although_auto_has_started_over():
+    late = {"id": "late", "after": "first", "size": "1MB"}
+    simulation = netzoom.Simulation(
+        held_up_by_loss([late, {"id": "other", "start": 3, "size": "8MB"}]), "auto"
+    )
+    simulation.advance(4)
+    assert simulation.result().summary["auto"]["widenings"] == 0
+    times_s = []
+    simulation.advance(progress=lambda _: times_s.append(simulation.now_s))
+    result = simulation.result()
+    assert result.summary["auto"]["widenings"] == 1 and times_s == sorted(times_s)
+    series = result.tables["link_series"].filter(pl.col("time") > 4)
+    means = series.group_by("link").agg(pl.sum("utilization")).sort("link")["utilization"] / 8
+    assert simulation.links(recent=True)["utilization"].to_list() == pytest.approx(means.to_list())
+
+
+def test_a_time_that_differs_by_rounding_is_the_present():
+    simulation = netzoom.Simulation(mesh())
+    simulation.advance(0.1 + 0.2)
+    simulation.advance(0.3)
+    simulation.add_flow("a", "b", size=9, start="300ms")
+    assert simulation.scenario.traffic[-1].flows[0]["start"] == simulation.now_s == 0.1 + 0.2
+
+
+def test_added_flows_get_ids_that_are_free():
+    simulation = netzoom.Simulation(mesh())
+    ids = [simulation.add_flow("a", "b", size=9, id=given) for given in (" added-1 ", None, "")]
+    assert ids == ["added-1", "added-2", "added-3"] == simulation.result().flows["id"].to_list()[-3:]
+
+
+def test_a_service_that_is_changed_before_it_runs_leaves_no_warning(recwarn):
+    service = {"kind": "service", "function": lambda network: None}
+    simulation = netzoom.Simulation(mesh(results={}, traffic=[service]))
+    simulation.set_link("a", "b", state="down")
+    simulation.advance()
+    gc.collect(0)
+    assert not recwarn.list
 
 
 @pytest.mark.parametrize(
@@ -112,6 +155,7 @@ def test_a_look_gives_the_load_of_the_latest_step():
         ("packet", lambda s: s.add_flow("a", "b", start=0.5), "add_flow: start: 0.5 s is past"),
         ("packet", lambda s: s.add_flow("a", "b", id="long"), "'long' is in use"),
         ("packet", lambda s: s.add_flow("a", "b", protocol="udp"), "add_flow: rate: .*need a rate"),
+        ("packet", lambda s: s.close() or s.set_link("a", "b", cost=2), "set_link: .* has been closed"),
         ("guts", lambda s: s.set_link("a", "b", delay="1ms"), "set_link: the guts engine cannot"),
     ],
 )
@@ -124,3 +168,12 @@ def test_a_bad_call_is_refused_and_changes_nothing(engine, call, message):
     with pytest.raises(netzoom.InputError, match=message):
         call(simulation)
     assert (simulation.now_s, simulation.scenario) == (1, source)
+
+
+@pytest.mark.parametrize("call", [lambda s: s.advance(), lambda s: s.set_node("a", state="down")])
+def test_progress_cannot_steer_the_run_that_calls_it(call):
+    simulation = netzoom.Simulation(mesh())
+    with pytest.raises(netzoom.InputError, match="cannot be called from progress"):
+        simulation.advance(progress=lambda _: call(simulation))
+    simulation.advance(0.1)
+    assert simulation.now_s == 0.1

@@ -65,6 +65,27 @@ def test_changed_files_are_noticed(tmp_path):
         netzoom.Simulation.load(tmp_path / "state")
 
 
+def test_a_file_that_changes_under_a_simulation_is_noticed(tmp_path):
+    (delays := tmp_path / "delays.csv").write_text("delay\n10ms\n12ms\n")
+    simulation = netzoom.Simulation(mesh(domain=[{"node": "b", "delays": delays}]), "fluid")
+    simulation.advance(1)
+    delays.write_text("delay\n80ms\n90ms\n")
+    simulation.save(tmp_path / "state")
+    with pytest.raises(netzoom.InputError, match=r"differs in the setting domain\.0\.delays"):
+        netzoom.Simulation.load(tmp_path / "state")
+    simulation.set_link("a", "b", cost=3)
+    for call in (simulation.advance, simulation.fork):
+        with pytest.raises(netzoom.InputError, match=r"delays\.csv: has changed since"):
+            call()
+
+
+def test_a_controller_is_refused_although_no_flow_uses_it_yet(tmp_path):
+    (code := tmp_path / "controller.py").touch()
+    saved(tmp_path / "state", mesh(tcp={"controller": code}), "fluid")
+    with pytest.raises(netzoom.InputError, match="runs the code in"):
+        netzoom.Simulation.load(tmp_path / "state")
+
+
 def test_code_and_python_objects_come_only_from_the_caller(tmp_path):
     code, mark = tmp_path / "service.py", tmp_path / "ran"
     code.write_text(f"open({str(mark)!r}, 'w').close()\nasync def main(net):\n    await net.sleep(1)\n")
@@ -115,3 +136,8 @@ def test_a_stopped_run_resumes_in_another_process(tmp_path):
         run("fluid", resumes=True)
     assert cli("run", file, "--checkpoint", state, "--resume", "--out", tmp_path / "out").returncode == 0
     assert_same(netzoom.load_result(tmp_path / "out"), netzoom.run(file))
+    changed = netzoom.Simulation.load(state)
+    changed.set_link("x", "y", state="down")
+    changed.save(state)
+    with pytest.raises(netzoom.InputError, match="holds changes that the scenario lacks"):
+        run(resumes=True)

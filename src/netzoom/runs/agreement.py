@@ -78,9 +78,13 @@ def build_shared_model(scenario: Scenario, engine: str, topology: Topology | Non
 def _inputs(scenario: Scenario, topology: Topology) -> dict[str, Any]:
     return {
         "netzoom's version": __version__,
-        **{f"the setting {key}": value for key, value in _settings(scenario, "")},
+        **setting_parts(scenario),
         "the topology": topology,
     }
+
+
+def setting_parts(scenario: Scenario) -> dict[str, Any]:
+    return {f"the setting {key}": value for key, value in _settings(scenario, "")}
 
 
 def _settings(value: Any, key: str) -> Iterator[tuple[str, Any]]:

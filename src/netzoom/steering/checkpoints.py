@@ -24,10 +24,15 @@ def _opened(scenario: Scenario, engine: str, workers: int, path: Path, resumes: 
         raise InputError(f"{path}: holds a checkpoint; add --resume to go on from it, or delete it")
     simulation = Simulation.load(path, scenario)
     if (simulation.engine, simulation.workers) != (engine, workers):
-        simulation.close()
         flags = f"--engine {simulation.engine} --workers {simulation.workers}"
-        raise InputError(f"{path}: was saved with {flags}; give those, or start again without it")
-    return simulation
+        problem = f"was saved with {flags}; give those, or start again without it"
+    elif simulation.scenario is not scenario:
+        problem = "holds changes that the scenario lacks; go on from it with Simulation.load"
+    else:
+        _log.warning("Going on from %s, at %g s of %g s.", path, simulation.now_s, scenario.duration)
+        return simulation
+    simulation.close()
+    raise InputError(f"{path}: {problem}")
 
 
 def run_with_checkpoints(

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from typing import Self
 
 from netzoom.model import Model
-from netzoom.runs.run import Progress, Run, RunState
+from netzoom.runs.run import Pace, Progress, Run, RunState
 
 
 class Course:
@@ -24,19 +24,19 @@ class Course:
         """For the constructor. Without any, the run must be repeated."""
         return [*self._kept, self.run.state()] if self.run.can_be_copied and self.run.reached_s else []
 
-    def advance(self, until_s: float, progress: Progress | None = None) -> None:
+    def advance(self, until_s: float, progress: Progress | None, pace: Pace) -> None:
         """As `Run.advance`, and keep a state that is old enough for a change at `until_s`."""
         run = self.run
         has_sequel = run.reached_s < until_s < self.model.scenario.duration
         if has_sequel and run.can_be_copied and (foresight_s := run.engine.foresight_s) is not None:
             if run.reached_s < until_s - foresight_s:
-                run.advance(until_s - foresight_s, progress)
+                run.advance(until_s - foresight_s, progress, pace)
                 if run.reached_s < until_s - foresight_s:
                     return
                 self._kept = [run.state()]
             elif run.reached_s >= foresight_s + (self._kept[-1].time_s if self._kept else 0.0):
                 self._kept = [*self._kept[-1:], run.state()]
-        run.advance(until_s, progress)
+        run.advance(until_s, progress, pace)
 
     def changed_to(self, model: Model, now_s: float) -> Self:
         """For a model that differs from `now_s` on. It has yet to reach that time. This course is spent."""

@@ -1,17 +1,20 @@
 """The public `Simulation`."""
 
 import copy
+import math
 import os
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from itertools import count
 from pathlib import Path
 from typing import Any, Self
 
 import polars as pl
 
+from netzoom.engines.base import Engine
 from netzoom.files import units
-from netzoom.files.python_file import CodeRefusedError, code_refused
+from netzoom.files.python_file import CodeRefusedError, code_refused, require_code_allowed
 from netzoom.model import Model
 from netzoom.results.measurements import LinkCounters
 from netzoom.results.result import Result
@@ -26,10 +29,12 @@ from netzoom.scenario.schema import Scenario
 from netzoom.scenario.written import as_json
 from netzoom.steering.changes import Changes, Row, added_name, blaming
 from netzoom.steering.course import Course
+from netzoom.steering.named_files import NamedFiles
 from netzoom.steering.state_file import read_state, write_state
 from netzoom.support.errors import InputError, collected_notes, muted_notes, naming_file, note
 from netzoom.support.mpi import own_rank, rank_count
 from netzoom.support.phases import timed_phases
+from netzoom.support.picoseconds import PS_PER_S
 from netzoom.support.plain_values import plain_setting
 from netzoom.support.signals import signals_deferred
 from netzoom.topology.build import build_topology
@@ -65,15 +70,18 @@ class Simulation:
         changes: Changes,
     ) -> None:
         self._engine, self._workers = engine, checked_workers(engine, workers)
-        self._now_s, self._is_closed, self._total_s = 0.0, False, 0.0
+        self._now_s, self._total_s = 0.0, 0.0
+        self._is_closed = self._is_advancing = False
         self._changes, self._pending = changes, Changes()
-        self._looked: tuple[float, LinkCounters] | None = None
+        self._recent_from_s = 0.0
+        self._counters_then: LinkCounters | None = None
         self._phase_seconds: dict[str, float] = {}
         self._notes: dict[str, list[str]] = {"topology": [], "model": [], "engine": [], "run": []}
         self._told: set[str] = set()
         with self._working("topology", None):
             self._first = load_scenario(scenario, overrides)
         with self._working("topology", self._first.file):
+            self._files = NamedFiles(self._first)
             self._topology = build_topology(self._first)
 
     @property
@@ -105,20 +113,27 @@ class Simulation:
 
     def advance(self, until: Time | None = None, *, progress: Progress | None = None) -> None:
         """Simulate up to and including that time, or to the end. After Ctrl-C it can go on."""
+        with blaming("advance"):
+            self._require_idle()
         until_s = self._first.duration if until is None else self._not_past(until, "advance")
         course = self._current()
+        if self.is_over or until_s == self._now_s:
+            return
 
         def after_step(share: float) -> None:
-            self._now_s = self._first.duration if course.run.is_over else course.run.reached_s
+            self._now_s = max(self._now_s, course.run.reached_s)  # an engine may start over
             if progress:
                 progress(share)
 
         with signals_deferred(), self._working("run", self._first.file):
-            self._looked = (self._now_s, course.run.engine.link_counters())
-            course.advance(until_s, after_step)
+            self._recent_from_s, self._is_advancing = self._now_s, True
+            try:
+                course.advance(until_s, after_step, self._count_in_passing)
+            finally:
+                self._is_advancing = False
 
     def links(self, *, recent: bool = False) -> pl.DataFrame:
-        """As `result().links`, and much quicker: since time zero, or over the latest `advance` alone."""
+        """As `result().links`, and much quicker: since time zero, or over the latest step alone."""
         course = self._current()
         if rank_count() > 1:  # the engine knows only some links
             if recent:
@@ -126,8 +141,8 @@ class Simulation:
             return self.result().links
         with muted_notes():  # an engine's doubts are for the result
             from_s, counters = 0.0, course.run.engine.link_counters()
-        if recent and self._looked:
-            from_s, counters = self._looked[0], counters_since(counters, self._looked[1])
+        if recent and self._counters_then:
+            from_s, counters = self._recent_from_s, counters_since(counters, self._counters_then)
         model, packet_bytes = course.model, course.run.flows().common_packet_bytes()
         return link_table(model.topology, model.link_timeline, counters, packet_bytes, self._now_s, from_s)
 
@@ -157,10 +172,15 @@ class Simulation:
 
     def add_flow(self, src: str, dst: str, /, **columns: Any) -> str:
         """Add a flow, by default from now, and return its id. The keywords are the columns of a trace."""
-        added = [row["id"] for row in (*self._changes.flows, *self._pending.flows)]
+        added = {row["id"] for row in (*self._changes.flows, *self._pending.flows)}
+
+        def is_free(name: str) -> bool:
+            return name not in added and name not in self._course.model.flows.ids
+
         columns = {key.lower(): value for key, value in columns.items() if value is not None}
-        flow_id = str(columns.pop("id", f"{added_name(self._first)}-{len(added)}"))
-        if flow_id in added or flow_id in self._course.model.flows.ids:
+        numbered = (f"{added_name(self._first)}-{number}" for number in count(len(added)))
+        flow_id = str(columns.pop("id", "")).strip() or next(filter(is_free, numbered))
+        if not is_free(flow_id):
             raise InputError(f"add_flow: id: {flow_id!r} is in use; give each flow its own")
         if "after" in columns:
             raise InputError("add_flow: after: an added flow cannot wait for another; give its start")
@@ -171,9 +191,10 @@ class Simulation:
     def fork(self) -> Self:
         """A simulation that is the same so far, and from here goes its own way."""
         course = self._current()
+        self._files.require_unchanged()
         twin = copy.copy(self)
         twin._notes, twin._told = copy.deepcopy(self._notes), set(self._told)
-        twin._phase_seconds = dict(self._phase_seconds)
+        twin._phase_seconds, twin._is_advancing = dict(self._phase_seconds), False
         # A service's Python objects belong to one run.
         twin._start(course.model if course.run.can_be_copied else twin._build_model(), course.states())
         return twin
@@ -183,11 +204,10 @@ class Simulation:
         course = self._current()
         content = {
             "scenario": as_json(self._first),
-            "file": self._first.file and str(self._first.file),
             "arguments": [self._engine, self._workers],
             "changes": vars(self._changes),
-            "digests": digests(given_parts(course.model)),
-            "position": [self._now_s, self._looked, self._notes["run"]],
+            "digests": digests(given_parts(course.model)) | self._files.digests,
+            "position": [self._now_s, self._recent_from_s, self._counters_then, self._notes["run"]],
             "states": course.states(),
         }
         if own_rank() == 0:
@@ -219,13 +239,15 @@ class Simulation:
         self = cls.__new__(cls)
         changes = Changes(**{key: tuple(rows) for key, rows in saved["changes"].items()})
         self._prepare(scenario, None, *saved["arguments"], changes)  # type: ignore[call-arg]
+        if self._first.tcp.controller:  # a flow that is added later may be the first to use it
+            require_code_allowed(self._first.tcp.controller)
         model = self._build_model()
         if differing := differing_parts(saved["digests"], digests(given_parts(model))):
             raise InputError(
                 f"{path}: was saved from another scenario, which differs in {differing}; "
                 "restore the scenario and its files as they were, or start again"
             )
-        self._now_s, self._looked, self._notes["run"] = saved["position"]
+        self._now_s, self._recent_from_s, self._counters_then, self._notes["run"] = saved["position"]
         self._start(model, saved["states"])
         return self
 
@@ -275,18 +297,35 @@ class Simulation:
 
     def _current(self) -> Course:
         """With the changes made, and at the present. They wait for this, so that many cost as much as one."""
-        if self._is_closed:
-            raise InputError("the simulation has been closed; fork or save it before that")
+        self._require_open()
         with signals_deferred():
             if self._pending != Changes():
                 self._take_changes()
             if self._course.run.reached_s < self._now_s:
                 with self._working("run", self._first.file):
-                    self._course.advance(self._now_s)
+                    self._course.advance(self._now_s, None, self._count_in_passing)
         return self._course
+
+    def _count_in_passing(self, engine: Engine) -> float:
+        """A `Pace`. It counts whenever the run comes by, as `auto` may come again with other shortcuts."""
+        reached_s = self._course.run.reached_s
+        if reached_s == self._recent_from_s:
+            with muted_notes():
+                self._counters_then = engine.link_counters()
+        return self._recent_from_s if reached_s < self._recent_from_s else math.inf
+
+    def _require_open(self) -> None:
+        if self._is_closed:
+            raise InputError("the simulation has been closed; fork or save it before that")
+
+    def _require_idle(self) -> None:
+        self._require_open()
+        if self._is_advancing:
+            raise InputError("cannot be called from progress; advance in steps, and call it between them")
 
     def _take_changes(self) -> None:
         try:
+            self._files.require_unchanged()
             model = self._build_model()
             with self._working(None, self._first.file) as notes:
                 self._course = self._course.changed_to(model, self._now_s)
@@ -297,6 +336,7 @@ class Simulation:
 
     def _change(self, method: str, fixed: Row, given: Row) -> None:
         with blaming(method):
+            self._require_idle()
             if self.is_over:
                 raise InputError("the simulation has reached its duration; give the scenario a longer one")
             if repeated := fixed.keys() & map(str.lower, given):
@@ -311,6 +351,8 @@ class Simulation:
             time_s = units.TIME.parse(given)
         except ValueError as error:
             raise InputError(f"{name}: {error}") from None
+        if math.isclose(time_s, self._now_s, rel_tol=1e-15, abs_tol=1 / (2 * PS_PER_S)):  # as 0.1 + 0.2
+            return self._now_s
         if time_s < self._now_s:
-            raise InputError(f"{name}: {time_s:g} s is past, as the simulation has reached {self._now_s:g} s")
+            raise InputError(f"{name}: {time_s} s is past, as the simulation has reached {self._now_s} s")
         return time_s

@@ -84,11 +84,12 @@ class Runtime:
         self._has_ecmp = scenario.routing.ecmp
         self._routes: dict[tuple[int, int], tuple[int, int]] = {}
         self._log = bytearray()
-        self._networks = []
-        for number, application in enumerate(applications):
-            seed = stream_key(scenario.seed, "service", application.name)
-            self._networks.append(network := Network(self, number, application.name, seed))
-            Task(self.scheduler, _launch(application, network), network)
+        self._networks = [
+            Network(self, number, application.name, stream_key(scenario.seed, "service", application.name))
+            for number, application in enumerate(applications)
+        ]
+        # Until the first step, as Python warns of a coroutine that never ran.
+        self._unlaunched = list(zip(applications, self._networks))
 
     def transfer(
         self, service: int, src: int, dst: int, size_bytes: int, reply_bytes: int, end: Signal
@@ -118,6 +119,9 @@ class Runtime:
 
     def advance(self, until_s: float) -> None:
         engine, scheduler, in_flight = self._engine, self.scheduler, self._in_flight
+        while self._unlaunched:
+            application, network = self._unlaunched.pop(0)
+            Task(scheduler, _launch(application, network), network)
         while True:
             timer_s = scheduler.run_due()
             engine.advance(timer_s if timer_s < until_s else until_s, True)
