@@ -4,6 +4,7 @@ python -m tests.compiled.compiled_ahead    # the start of every example on every
 """
 
 import contextlib
+import signal
 import sys
 from unittest import mock
 
@@ -37,8 +38,10 @@ def undeclared_calls(entries=None):
 
 
 def _begin(scenario, engine):
-    with contextlib.suppress(netzoom.InputError), muted_notes(), stop_requests() as stop:
-        netzoom.run(scenario, engine, progress=lambda share: share > 0.01 and stop.set())
+    with contextlib.suppress(netzoom.InputError, KeyboardInterrupt), muted_notes(), stop_requests() as stop:
+        netzoom.run(
+            scenario, engine, progress=lambda share: stop.is_set() or share <= 0.01 or stop.set(signal.SIGINT)
+        )
 
 
 if __name__ == "__main__":

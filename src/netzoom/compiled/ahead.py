@@ -35,7 +35,7 @@ def _used_outside_kernels(node: ast.AST, module: ModuleType) -> Iterator[object]
 
 def all_modules(package: ModuleType) -> Iterator[ModuleType]:
     for found in pkgutil.iter_modules(package.__path__, f"{package.__name__}."):
-        if not found.name.endswith(("__main__", __package__)):
+        if not found.name.endswith("__main__"):
             with contextlib.suppress(ModuleNotFoundError):  # it belongs to an extra that is not installed
                 module = importlib.import_module(found.name)
                 yield from all_modules(module) if found.ispkg else [module]
