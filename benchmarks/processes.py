@@ -36,6 +36,10 @@ class Run:
         return self.summary["run_seconds"]
 
     @property
+    def phases(self) -> str:
+        return ", ".join(f"{name} {seconds:.1f}" for name, seconds in self.summary["phase_seconds"].items())
+
+    @property
     def hops_per_s(self) -> float:
         return self.summary["packet_hops"] / self.run_s
 

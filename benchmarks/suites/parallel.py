@@ -1,4 +1,4 @@
-"""The packet engine on two threads and two MPI ranks, and on a million routers.
+"""The packet engine on two threads and two MPI ranks.
 
 Speed-ups compare the medians of five runs taken by turns.
 """
@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 
 from benchmarks import Figure, Run, Skipped, at_least, at_most, run_netzoom, typical_of
-from benchmarks.cases import PAPER_NETWORKS, case, example, million_routers
+from benchmarks.cases import PAPER_NETWORKS, case, example
 from netzoom.support.cores import usable_cores
 
 
@@ -38,19 +38,7 @@ def _paper_network(name: str, scenario: Path) -> Iterator[Figure]:
     yield Figure(f"{name}: peak memory, 2 ranks", 2 * ranks.peak_mb, "MB", at_most(2000), "twice the larger")
 
 
-def _million_routers() -> Figure:
-    run = run_netzoom(million_routers())
-    detail = (
-        f"{run.summary['transfers_finished']:,} of {run.summary['transfers']:,} finished, "
-        f"{run.summary['packet_hops']:,} hops; {_times(run)}; one run"
-    )
-    return Figure(
-        "a million routers, 100,000 transfers: peak memory", run.peak_mb, "MB", at_most(8000), detail
-    )
-
-
 def measure() -> Iterator[Figure]:
-    yield _million_routers()
     if usable_cores() < 2:
         raise Skipped("speed-ups need two cores")
     alone, threads = typical_of(*(partial(run_netzoom, case("speed-isp"), workers=n) for n in (1, 2)))

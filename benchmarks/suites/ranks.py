@@ -19,18 +19,14 @@ def _saved_run(ranks: int, checksums: set[str]) -> Run:
     return run
 
 
-def _phases(run: Run) -> str:
-    return ", ".join(f"{name} {seconds:.1f}" for name, seconds in run.summary["phase_seconds"].items())
-
-
 def measure() -> Iterator[Figure]:
     run_netzoom(example("massf-flat"), ranks=2, overrides={"duration": 0.01})  # compiles what they need
     checksums: set[str] = set()
     turns = [(_saved_run(1, checksums), _saved_run(2, checksums)) for _ in range(options.repeats)]
     alone, shared = turns[-1]
     detail = (
-        f"median of {len(turns)} by turns; the last took {shared.wall_s:.1f} s ({_phases(shared)}) "
-        f"against {alone.wall_s:.1f} s ({_phases(alone)})"
+        f"median of {len(turns)} by turns; the last took {shared.wall_s:.1f} s ({shared.phases}) "
+        f"against {alone.wall_s:.1f} s ({alone.phases})"
     )
     ratio = median(two.wall_s / one.wall_s for one, two in turns)
     yield Figure("2 ranks: time, over that of one process", ratio, "", at_most(0.9), detail)

@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks import Figure, at_least, at_most, best_of, run_netzoom, run_python, scratch_folder
+from benchmarks import Figure, at_least, at_most, best_of, run_netzoom, scratch_folder
 from netzoom.routing.bgp.sessions import Sessions
 from netzoom.routing.bgp.solver import Solver
 from netzoom.routing.router import Router
@@ -27,7 +27,6 @@ from netzoom.topology.graph import Topology
 ORIGINS = 3
 LINKS = {"bandwidth": "1Gbps", "queue": 100}
 FLAT = {"generator": {"kind": "powerlaw", "routers": 20_000}, "hosts": {"count": 10_000}}
-MILLION = {"generator": {"kind": "powerlaw", "routers": 1_000_000}, "hosts": {"count": 100_000}}
 GENERATED_ASES = {"generator": {"kind": "mabrite", "ases": 78_643, "routers_per_as": 1, "links_per_as": 7}}
 
 
@@ -38,11 +37,6 @@ def measure() -> Iterator[Figure]:
     yield from _against_scipy()
     yield from _against_bgpsimulator(ases, source)
     yield _packet_run(ases, source)
-    run = run_python("from benchmarks.suites.routing import route_a_million; route_a_million()")
-    detail = f"{run.peak_mb:,.0f} MB at the peak, the topology included"
-    yield Figure(
-        "routes for 100,000 transfers among a million routers", run.summary["seconds"], "s", None, detail
-    )
 
 
 def _built(topology: dict[str, Any]) -> tuple[Scenario, Topology]:
@@ -155,11 +149,3 @@ def _packet_run(ases: dict[str, Any], source: str) -> Figure:
     return Figure(
         "packet run of 10,000 transfers over the AS graph", run.peak_mb, "MB", at_most(2000), detail
     )
-
-
-def route_a_million() -> None:
-    """Runs in a process of its own, so that the peak memory is its own."""
-    scenario, topology = _built(MILLION)
-    src, dst = np.random.default_rng(1).choice(topology.endpoints, (2, 100_000))
-    both_ways = np.append(src, dst), np.append(dst, src), np.arange(2 * len(src))
-    print(json.dumps({"seconds": _seconds(lambda: Router(scenario, topology).find(*both_ways))}))

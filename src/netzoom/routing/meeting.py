@@ -28,6 +28,7 @@ _NO_VISIT = 0
 _BEATEN = -1
 _APART = FAR - 1
 _FEW_LEADS = 16
+"""A wave should add half as many visits as there are leads, and these, which stand for its fixed cost."""
 _ARCS_AHEAD = 16
 _ROUNDED_DOWN = 1 - 2.0**-22
 """A factor that keeps a weight from growing when it is rounded to 32 bits."""
@@ -119,13 +120,8 @@ def _compare(meeting: Meeting, side: Side, parent: int, position: int, number: i
 @inline_kernel
 def _take_due(meeting: Meeting, side: Side, limit: int, is_last: bool) -> int:
     """Move the leads within the limit to `due`, start to load their arcs, and return their number."""
-    visits, due, first, arcs, leads = (
-        meeting.visits,
-        meeting.due,
-        side.graph.first,
-        side.graph.arcs,
-        side.leads,
-    )
+    visits, due, leads = meeting.visits, meeting.due, side.leads
+    first, arcs = side.graph.first, side.graph.arcs
     due_count, kept, radius = 0, 0, FAR
     for row in range(side.lead_count):  # without a branch, which could not be predicted
         reach = leads[row].reach
@@ -146,16 +142,13 @@ def _take_due(meeting: Meeting, side: Side, limit: int, is_last: bool) -> int:
 
 @inline_kernel
 def _wave(search: Search, side: Side, limit: int, is_last: bool) -> int:
-    """Take the arcs that end within the limit. The last wave takes those whose middle lies within half of
-    it, and only looks for the other side. Return the number of leads followed.
+    """Take the arcs that end within the limit, and return the number of leads followed.
+
+    The last wave takes those whose middle lies within half the limit, and only looks for the other side.
     """
     meeting, arcs, leads, name = search.meeting, side.graph.arcs, side.leads, side.name
-    visits, slots, is_taken, has_links_down = (
-        meeting.visits,
-        meeting.slots,
-        meeting.is_taken,
-        search.has_links_down,
-    )
+    visits, slots, is_taken = meeting.visits, meeting.slots, meeting.is_taken
+    has_links_down = search.has_links_down  # read once, as any store might have changed a field
     due_count = _take_due(meeting, side, limit, is_last)
     count, lead_count, radius = meeting.visit_count, side.lead_count, side.radius
     for row in range(due_count):
@@ -202,9 +195,7 @@ def _wave(search: Search, side: Side, limit: int, is_last: bool) -> int:
 
 @inline_kernel
 def _advance(search: Search, side: Side, furthest: int) -> None:
-    """One wave. Short steps sweep the leads too often, and long ones make visits in vain, so the step adapts.
-    It bears on the time taken, and never on the path.
-    """
+    """One wave. The step adapts: short ones sweep the leads too often, and long ones visit in vain."""
     meeting, leads, visits = search.meeting, side.lead_count, side.visit_count
     step, limit, meeting.shortened = meeting.step, side.radius + meeting.step, 0
     due_count = _wave(search, side, min(limit, furthest), False)

@@ -101,11 +101,7 @@ class ShortestPaths:
         tree, outward = self._search.tree, self.graph.outward
         distance = np.where(tree.labels["stamp"] == tree.stamp, tree.labels["distance"], FAR)
         tail = np.arange(self.graph.node_count).repeat(np.diff(outward.first))
-        head, weight, link = (
-            outward.arcs["node"],
-            outward.arcs["weight"],
-            outward.links ^ outward.mirror,
-        )
+        head, weight, link = outward.arcs["node"], outward.arcs["weight"], outward.links ^ outward.mirror
         is_next = (distance[head] + weight == distance[tail]) & (distance[head] < FAR)
         rows = np.flatnonzero(is_next & ~self._search.down[link])
         next_link = link[rows[np.lexsort((weight[rows], tail[rows]))]].data

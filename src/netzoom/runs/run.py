@@ -217,6 +217,8 @@ class Run:
         measured, now_s = engine.measure(), engine.now_s
         all_flows, counters = self.flows(), engine.link_counters()
         links = _link_table(model, all_flows, counters, now_s)
+        if not self._warm_up and rank_count() == 1:
+            del counters  # what follows is the peak of a large network's memory
         losses = Losses(model, all_flows, measured, links, now_s)
         found = answers(engine, all_flows, measured, links, losses.spells)
         counted, from_s, warmup = measured, 0.0, {}
