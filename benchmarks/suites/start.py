@@ -3,7 +3,6 @@
 import compileall
 import functools
 import shutil
-import subprocess
 import sys
 from collections.abc import Iterator
 from pathlib import Path
@@ -11,10 +10,10 @@ from pathlib import Path
 import netzoom
 from benchmarks import Figure, Run, Skipped, at_least, at_most, run_netzoom, scratch_folder, typical_of
 from benchmarks.cases import case
+from benchmarks.earlier import earlier_source
 from benchmarks.processes import run_process
 from netzoom.compiled.processors import common_processor, usable_processors
 
-EARLIER = "ef4177c"
 _ENGINES = {"packet": {}, "fluid": {}, "analytic": {}, "guts": {}, "genesis": {"genesis.domains": 2}}
 _SWEPT = """\
 duration = "1s"
@@ -27,17 +26,6 @@ def _settings(source: Path) -> dict[str, str]:
     """Each version runs from a copy with its bytecode, as if installed, and starts with no kernels."""
     compileall.compile_dir(source, quiet=1)
     return {"PYTHONPATH": str(source), "NETZOOM_CACHE": str(scratch_folder())}
-
-
-def _earlier_source() -> Path:
-    folder = scratch_folder()
-    try:
-        command = ["git", "archive", "--output", folder / "source.tar", EARLIER, "src"]
-        subprocess.run(command, cwd=Path(__file__).parents[2], check=True, capture_output=True)
-    except (OSError, subprocess.CalledProcessError):
-        raise Skipped(f"it needs git, and a clone that has the commit {EARLIER}") from None
-    subprocess.run(["tar", "-xf", "source.tar"], cwd=folder, check=True)
-    return folder / "src"
 
 
 def _own_source() -> Path:
@@ -72,7 +60,7 @@ def _portable(own: dict[str, str]) -> Iterator[Figure]:
 
 
 def measure() -> Iterator[Figure]:
-    own, earlier = versions = _settings(_own_source()), _settings(_earlier_source())
+    own, earlier = versions = _settings(_own_source()), _settings(earlier_source())
     for engine in _ENGINES:
         # The packet engine's caches stay, for the later runs.
         fresh = [
