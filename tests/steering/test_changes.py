@@ -80,6 +80,15 @@ def test_changes_go_on_from_the_state_and_not_from_time_zero(engine, workers, ta
     assert take_overs == [True] * 4
 
 
+def test_a_first_change_of_a_link_with_fq_codel_gives_the_whole_run():
+    streams = {"kind": "gravity", "rate": "8Mbps", "protocol": "poisson"}
+    hosts = {"generator": {"kind": "star", "hosts": 4}, "bandwidth": "3Mbps", "discipline": "fq_codel"}
+    simulation = netzoom.Simulation({"duration": 1, "topology": hosts, "traffic": [streams]})
+    simulation.advance(0.8)
+    simulation.set_link(*simulation.links().row(0)[:2], bandwidth="1Mbps")
+    assert_ends_as_whole_run(simulation)
+
+
 @pytest.mark.parametrize("engine", ["packet", "fluid", "analytic"])
 def test_a_change_is_an_event_at_that_instant_and_leaves_the_parent_alone(engine):
     source = mesh(results={})
@@ -132,6 +141,12 @@ def test_added_flows_get_ids_that_are_free():
     simulation = netzoom.Simulation(mesh())
     ids = [simulation.add_flow("a", "b", size=9, id=given) for given in (" added-1 ", None, "")]
     assert ids == ["added-1", "added-2", "added-3"] == simulation.result().flows["id"].to_list()[-3:]
+
+
+def test_a_unit_in_a_keyword_keeps_its_case():
+    simulation = netzoom.Simulation(mesh())
+    simulation.add_flow("a", "b", size_kB=9)
+    assert simulation.result().flows["size"][-1] == 9000
 
 
 def test_a_service_that_is_changed_before_it_runs_leaves_no_warning(recwarn):

@@ -26,6 +26,7 @@ from netzoom.runs.warm_up import counters_since
 from netzoom.runs.whole import checked_workers, note_unstarted_programs
 from netzoom.scenario.load import ScenarioSource, load_scenario
 from netzoom.scenario.schema import Scenario
+from netzoom.scenario.traffic.trace import FLOW_COLUMNS
 from netzoom.scenario.written import as_json
 from netzoom.steering.changes import Changes, Row, added_name, blaming
 from netzoom.steering.course import Course
@@ -177,7 +178,13 @@ class Simulation:
         def is_free(name: str) -> bool:
             return name not in added and name not in self._course.model.flows.ids
 
-        columns = {key.lower(): value for key, value in columns.items() if value is not None}
+        columns = {
+            key.lower()
+            if key.lower() in FLOW_COLUMNS
+            else key: value  # a unit, as in size_kB, keeps its case
+            for key, value in columns.items()
+            if value is not None
+        }
         numbered = (f"{added_name(self._first)}-{number}" for number in count(len(added)))
         flow_id = str(columns.pop("id", "")).strip() or next(filter(is_free, numbered))
         if not is_free(flow_id):

@@ -9,7 +9,7 @@ from netzoom.engines.packet.handover import Handover, last_links
 from netzoom.engines.packet.links import sending_time_ps
 from netzoom.engines.packet.partition import Partition
 from netzoom.engines.packet.plug_ins.aqm.hook import handle
-from netzoom.engines.packet.plug_ins.aqm.queues import Queues
+from netzoom.engines.packet.plug_ins.aqm.queues import FQ_CODEL, Queues
 from netzoom.engines.packet.plug_ins.aqm.wires import Wire, Wires
 from netzoom.engines.packet.state import NO_RING, SimState
 from netzoom.model import Model
@@ -23,7 +23,7 @@ def had_the_same_past(model: Model, sim: SimState, handover: Handover) -> bool:
     """Whether the links that have become unsteady would so far have done just what they did.
 
     An unsteady wire takes a picosecond at least, loses packets to a failure one by one, and adds up its waits
-    in another order.
+    in another order. It also asks an empty queue for a packet, which ends FQ-CoDel's turns.
     """
     earlier = handover.earlier_model
     is_new = model.is_unsteady & ~earlier.is_unsteady
@@ -31,6 +31,7 @@ def had_the_same_past(model: Model, sim: SimState, handover: Handover) -> bool:
     return bool(
         (handover.promised_ps[outages["link"]] < all_to_ps(outages["down_s"])).all()
         and all_to_ps(model.topology.delay_s[is_new]).all()
+        and (model.topology.discipline[is_new] != FQ_CODEL).all()
         and (sim.links["waited_ps"][is_new] < _EXACT_SUM_PS).all()
     )
 
