@@ -9,7 +9,7 @@ from benchmarks.survey.runs import survey
 from tests.published.passages import Passage
 
 SEEDS = range(400, 440)
-ENGINES = ("auto", "fluid", "analytic", "hybrid", "guts")
+ENGINES = ("auto", "fluid", "analytic", "hybrid", "guts", "genesis")
 LABELS = {
     "noise": "noise | a second packet run, ...",
     "auto": "`auto` | all",
@@ -17,6 +17,7 @@ LABELS = {
     "analytic": "`analytic` | all",
     "hybrid": "hybrid | the flows in focus",
     "guts": "`guts` | the scenarios without unlimited flows",
+    "genesis": "`genesis` | all, in two domains",
 }
 FIGURES = ("p50", "mean", "p99")
 
