@@ -5,6 +5,7 @@ import sys
 from pathlib import Path
 
 import netzoom
+from netzoom.cli.overview import deliver
 from netzoom.partitioning import choice, methods
 from netzoom.results import blocks
 from netzoom.routing import shortest
@@ -27,11 +28,15 @@ def check(name, scenario, engine="packet", workers=1):
     if own_rank() == 0:
         with on_this_rank_alone():
             alone = netzoom.run(scenario, engine, overrides={"auto.tolerance": 0})
-        alone.save(FOLDER / name / "alone")
+        for kind in ("parquet", "csv"):
+            alone.save(FOLDER / name / f"alone {kind}", kind)
     alone = from_first_rank(alone)
     shared = netzoom.run(scenario, engine, workers, overrides={"auto.tolerance": 0})
     shared.save(FOLDER / name / "shared")
-    assert saved_files(FOLDER / name / "shared") == saved_files(FOLDER / name / "alone"), name
+    assert saved_files(FOLDER / name / "shared") == saved_files(FOLDER / name / "alone parquet"), name
+    for kind in ("parquet", "csv"):
+        deliver(shared, FOLDER / name / kind, kind, as_json=False)
+        assert saved_files(FOLDER / name / kind) == saved_files(FOLDER / name / f"alone {kind}"), name
     assert figures(shared) == figures(alone), name
     assert shared.links.equals(alone.links), name
     assert pickle.loads(pickle.dumps(shared)).links.equals(alone.links)

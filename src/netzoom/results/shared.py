@@ -71,7 +71,7 @@ class SharedResult(Result):
         """`link_rows` take the place of its `links`."""
         shared = cls(**vars(result))
         shared._run, shared._saves = run, Counter()
-        if link_rows:
+        if link_rows is not None:
             shared._link_rows = link_rows
             del shared.links
         return shared
@@ -93,7 +93,7 @@ class SharedResult(Result):
         if not self._run:
             return super().save(folder, format)
         self._saves[place := os.path.realpath(folder)] += 1
-        mark = [self._run, format, self._saves[place]]
+        mark = [self._run, self._saves[place]]
 
         def is_saved() -> bool:
             found = saved_mark(Path(folder))

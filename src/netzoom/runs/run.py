@@ -41,7 +41,7 @@ from netzoom.runs.warm_up import WarmUp
 from netzoom.runs.widening import shared_result
 from netzoom.scenario.written import as_json
 from netzoom.support.errors import muted_notes
-from netzoom.support.memory import sparing_memory
+from netzoom.support.memory import release_freed_memory, sparing_memory
 from netzoom.support.mpi import from_every_rank, on_this_rank_alone, rank_count
 from netzoom.support.phases import phase
 from netzoom.support.signals import stop_requests
@@ -220,6 +220,7 @@ class Run:
         if not self._warm_up and rank_count() == 1:
             del counters  # what follows is the peak of a large network's memory
         losses = Losses(model, all_flows, measured, links, now_s)
+        release_freed_memory()
         found = answers(engine, all_flows, measured, links, losses.spells)
         counted, from_s, warmup = measured, 0.0, {}
         if self._warm_up:
