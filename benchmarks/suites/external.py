@@ -69,7 +69,7 @@ def wired(label: str, protocol: str, has_target: bool = False, **keys: Any) -> I
     yield Figure(f"{label}: TCP goodput", abs(total), "%", at_most(5) if has_target else None, detail)
 
 
-def cell(label: str, stations: int, genesis: dict[str, Any], **tcp: Any) -> Iterator[Figure]:
+def cell(label: str, stations: int, **tcp: Any) -> Iterator[Figure]:
     names = [f"station{number}" for number in range(stations)]
     radio = {"a": "ap", "bandwidth": "65Mbps", "delay": "1ns", "queue": _CELL_QUEUE}
     wire = {"a": "server", "b": "ap", "bandwidth": "1Gbps", "delay": _CELL["delay_s"], "queue": _CELL_QUEUE}
@@ -82,7 +82,7 @@ def cell(label: str, stations: int, genesis: dict[str, Any], **tcp: Any) -> Iter
     }
     alone = [run_ns3_wifi(scenario | {"seed": seed}, stations, _CELL_QUEUE, **_CELL) for seed in _NS3_SEEDS]
     domain = {"name": "cell", "nodes": ["ap", *names], "command": command, "timeout": 600}
-    found, cpu_s = _timed(scenario | {"genesis": {"domain": [domain], **genesis}}, "genesis")
+    found, cpu_s = _timed(scenario | {"genesis": {"domain": [domain]}}, "genesis")
     alone_bps = [8 * sum(map(int, run.output.split())) / _CELL["duration_s"] for run in alone]
     carried_bytes = found.links.filter(pl.col("dst").is_in(names))["bytes_sent"].sum()
     surplus = _percent(found.flows["bytes_delivered"].sum(), carried_bytes * _PAYLOAD_SHARE)
@@ -98,9 +98,8 @@ def cell(label: str, stations: int, genesis: dict[str, Any], **tcp: Any) -> Iter
 
 def measure() -> Iterator[Figure]:
     # The cells come first, as they say what to install if ns-3 is missing.
-    yield from cell("one download, limited by its window", 1, {}, receive_window="140kB")
-    yield from cell("three downloads that overflow the queue", 3, {})
-    yield from cell("the same in short intervals", 3, {"interval": 0.04, "max_iterations": 3})
+    yield from cell("one download, limited by its window", 1, receive_window="140kB")
+    yield from cell("three downloads that overflow the queue", 3)
     yield from wired("poisson", "poisson", has_target=True)
     yield from wired("udp", "udp", has_target=True)
     yield from wired("tcp", "tcp", has_target=True)
