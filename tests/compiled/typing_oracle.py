@@ -1,13 +1,19 @@
-"""Sets the types in a translated function beside those that Numba infers from its bytecode."""
+"""Sets the types in a translated function beside those that Numba infers from its bytecode.
+
+python -m tests.compiled.typing_oracle    # for every kernel, in about half a minute
+"""
 
 import operator
+import sys
 from unittest import mock
 
-from numba import types
+from numba import typeof, types
 from numba.core import compiler, ir, typed_passes, typing
 from numba.core.registry import cpu_target
 
-from netzoom.compiled.compiler import functions, operations, translation
+import netzoom
+from netzoom.compiled.ahead import all_modules, declared_arguments, entry_kernels
+from netzoom.compiled.compiler import functions, operations, registries, translation
 from netzoom.compiled.compiler.calls import widened
 from netzoom.compiled.sources import KernelSource
 
@@ -91,3 +97,19 @@ def _by_translation(source, kinds):
 def differences(source, kinds):
     """The results and the operators with their operands' types that only one of the two has."""
     return sorted(map(str, _by_numba(source, kinds) ^ _by_translation(source, kinds)))
+
+
+if __name__ == "__main__":
+    with registries.basic_operations():
+        for entry in entry_kernels(all_modules(netzoom)):
+            functions.function_for(
+                entry, tuple(widened(typeof(value)) for value in declared_arguments(entry))
+            )
+    faults = []
+    for (source, kinds), made in list(functions._made.items()):
+        name = f"{source.function.__module__}.{source.function.__name__}"
+        if not made.module:
+            print(f"{name} is left to Numba's slower pipeline")
+        elif found := differences(source, kinds):
+            faults.append(f"{name}: {found}")
+    sys.exit("\n".join(faults) or 0)

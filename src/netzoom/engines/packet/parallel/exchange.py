@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-from mpi4py import MPI
 from numpy.typing import NDArray
 
 from netzoom.compiled import Bundle, Column, Int, Part, inline_kernel, kernel, zeros
@@ -97,6 +96,8 @@ class RankExchange:
             buffers.own_flows = positions(model.source_flows, len(source.flows))
             buffers.own_hops = positions(model.source_hops, source.routes.hop_count)
             buffers.hops = model.routes.hops
+        from mpi4py import MPI  # late, so that the kernels can be compiled ahead without it
+
         self._mail_type = MPI.BYTE.Create_contiguous(Mail.dtype.itemsize).Commit()
         self._view_buffers()
 
