@@ -60,7 +60,7 @@ class ColumnType(types.Array):
 
 def _field_type(field: Any) -> Any:
     if isinstance(field, Part):
-        return _bundle_type(field.kind)
+        return _bundle_type(field.kind)  # type: ignore[arg-type]
     if isinstance(field, Column):
         return ColumnType(from_dtype(field.dtype))
     return types.float64 if isinstance(field, Float) else types.int64
@@ -74,7 +74,7 @@ def _bundle_type(kind: Any) -> BundleType:
 
 @typeof_impl.register(Bundle)
 def _type_of_bundle(bundle: Bundle, _: Any) -> BundleType:
-    return _bundle_type(type(bundle))  # type: ignore[arg-type]
+    return _bundle_type(type(bundle))
 
 
 register_model(BundleType)(models.OpaqueModel)

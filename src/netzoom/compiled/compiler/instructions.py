@@ -155,5 +155,22 @@ def call_hook(typing: Any, address: Any, arguments: Any) -> Any:
     return types.int64(types.int64, arguments), generate
 
 
-sched_yield = types.ExternalFunction("sched_yield", types.int32())
-usleep = types.ExternalFunction("usleep", types.int32(types.uint32))
+def _call_c(builder: Any, name: str, values: Any) -> Any:
+    function_type = ir.FunctionType(_INT32, [value.type for value in values])
+    return builder.call(cgutils.get_or_insert_function(builder.module, function_type, name), values)
+
+
+@intrinsic
+def sched_yield(typing: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _call_c(builder, "sched_yield", values)
+
+    return types.int32(), generate
+
+
+@intrinsic
+def usleep(typing: Any, microseconds: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _call_c(builder, "usleep", values)
+
+    return types.int32(types.uint32), generate
