@@ -44,7 +44,16 @@ def _speed_isp(env: dict[str, str], engine: str = "packet") -> Run:
 
 def _sweep(env: dict[str, str]) -> Run:
     (scenario := scratch_folder() / "scenario.toml").write_text(_SWEPT, encoding="ascii")
-    options = ["--vary", "tcp.initial_window=2,4,6,8,10,12", "--seeds", 1, "--jobs", 1]
+    options = [
+        "--vary",
+        "tcp.initial_window=2,4,6,8,10,12",
+        "--seeds",
+        1,
+        "--jobs",
+        1,
+        "--out",
+        scratch_folder(),
+    ]
     return run_process([sys.executable, "-m", "netzoom", "sweep", scenario, *options], env)
 
 
