@@ -38,3 +38,11 @@ def test_positions_keep_coordinates_and_part_hosts_from_their_router():
     places = netzoom.plots.node_positions(netzoom.to_networkx({"duration": 1, "topology": topology}))
     assert (places["a"], places["b"], len(set(places.values()))) == ((0, 0), (10, 5), 6)
     assert places["b-h1"] == pytest.approx((10, 5), abs=0.5)
+
+
+def test_a_router_in_the_place_of_another_is_drawn_beside_it_whatever_its_links():
+    nodes = [{"name": name, "x": x, "y": 0} for name, x in (("a", 0), ("twin", 0), ("far", 100))]
+    topology = {"nodes": nodes, "links": [{"a": "twin", "b": "far"}, {"a": "twin", "b": "loose"}]}
+    places = netzoom.plots.node_positions(netzoom.to_networkx({"duration": 1, "topology": topology}))
+    assert len(set(places.values())) == 4
+    assert [*places["twin"], *places["loose"]] == pytest.approx([0] * 4, abs=6)

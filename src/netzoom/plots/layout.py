@@ -18,17 +18,20 @@ _GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
 
 
 def node_positions(graph: "nx.Graph[str]") -> dict[str, tuple[float, float]]:
-    """Where to draw each node of a graph from `to_networkx`. Hosts go beside their router, not on it."""
+    """Where to draw each node of a graph from `to_networkx`. Nodes in one place go beside each other."""
     number = {node: position for position, node in enumerate(graph)}
     coordinates = [
         (own.get("longitude", own.get("x")), own.get("latitude", own.get("y")))
         for own in graph.nodes.values()
     ]
     given = np.array(coordinates, float)
-    is_first = np.zeros(len(given), bool)
-    is_first[np.unique(given @ [1, 1j], return_index=True)[1]] = True
-    given[~is_first] = np.nan
-    a, b = np.array([(number[a], number[b]) for a, b in graph.edges()], int).reshape(-1, 2).T
+    _, firsts, place = np.unique(given @ [1, 1j], return_index=True, return_inverse=True)
+    twins = np.flatnonzero((firsts[place] != np.arange(len(given))) & ~np.isnan(given).any(axis=1))
+    given[twins] = np.nan
+    ends = np.array([(number[a], number[b]) for a, b in graph.edges()], int).reshape(-1, 2)
+    # Of the placed nodes, only the one whose coordinates it shares may draw a twin to itself.
+    is_pulling = np.isin(ends, twins).any(axis=1) & ~np.isnan(given[ends]).all(axis=(1, 2))
+    a, b = np.r_[ends[~is_pulling], np.c_[twins, firsts[place[twins]]]].T
     return dict(zip(graph, map(tuple, node_places(given, a, b).tolist())))
 
 
