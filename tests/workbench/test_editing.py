@@ -25,7 +25,7 @@ links = [
 [[event]]
 at = "1s"
 
-# The second
+  # The second
 [[event]]
 at = "2s"
 
@@ -48,6 +48,14 @@ def after_change(text, change):
         (lambda tree: tree["topology"]["links"].pop(), '    { a = "y", b = "z" },\n', ""),
         (lambda tree: tree["event"].pop(0), '[[event]]\nat = "1s"\n\n', ""),
         (lambda tree: tree["event"].pop(), '[[event]]\nat = "2s"\n\n', ""),
+        (lambda tree: tree["topology"].update(loss=0.5), "},\n]\n", "},\n]\nloss = 0.5\n"),
+        (lambda tree: tree["event"][0].update(node="x"), 'at = "1s"\n', 'at = "1s"\nnode = "x"\n'),
+        (lambda tree: tree["event"].insert(1, {"at": 1}), 'at = "1s"\n', 'at = "1s"\n\n[[event]]\nat = 1\n'),
+        (
+            lambda tree: tree["event"].extend([{"at": 3}] * 2),
+            "# The end\n",
+            "# The end\n" + "\n[[event]]\nat = 3\n" * 2,
+        ),
         (lambda tree: tree.update(tcp={"mss": 500}), "# The end\n", "# The end\n\n[tcp]\nmss = 500\n"),
     ],
 )
@@ -65,6 +73,7 @@ def tables(value):
 
 LAYOUTS = [
     TEXT.replace("Duration", "duration"),
+    'a = """\n# text\n[too]\n"""\nb = [\n# a row\n[1],\n]\n# a table\n[c] # this\nd = 1\n',
     'duration = 1\ntopology.generator.kind = "star"\ntopology.delay = 1\ntraffic = [{kind = "web"}]',
     '[topology.hosts]\ncount = 1\n[[link]]\n[topology]\nfile = "a"\n[[genesis.domain]]\nname = "a"\n',
     *(file.read_text(encoding="utf-8") for file in list(example_scenarios().values())[::12]),

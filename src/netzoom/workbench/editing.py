@@ -16,7 +16,9 @@ from netzoom.support.errors import InputError
 
 # TOML cannot hold these two, so they can fence a table that is to be cut from the text.
 _CUT_FROM, _CUT_TO = "\x01", "\x02"
-_LAST_COMMENTS = re.compile(r"^#.*\n(?:(?:#.*|[ \t]*)\n)*\Z", re.MULTILINE)
+_LAST_COMMENTS = re.compile(r"^[ \t]*#.*\n(?:[ \t]*(?:#.*)?\n)*\Z", re.MULTILINE)
+_COMMENTS = re.compile(r"^((?:[ \t]*#.*\n)+)([ \t]*\[.*)?", re.MULTILINE)  # and any heading below them
+_TAG = " #\ue000"
 
 
 def _is_tables(value: Any) -> bool:
@@ -50,7 +52,7 @@ def _item(value: Any, parent: Any) -> Any:
     if type(parent) in (dict, list):
         return copy.deepcopy(value)
     if isinstance(parent, AoT | tomlkit.TOMLDocument) and isinstance(value, dict):
-        return _table(value)
+        return _table(value).add(tomlkit.nl())
     if isinstance(parent, tomlkit.TOMLDocument) and _is_tables(value):
         return AoT([_table(keys) for keys in value])
     return _inline(value)
@@ -76,6 +78,23 @@ def _without_cuts(text: str) -> str:
     return re.sub(f"{_CUT_FROM}([^{_CUT_TO}]*){_CUT_TO}", comments, text)
 
 
+def _with_comments_lifted(text: str) -> tuple[str, list[str]]:
+    """tomlkit would add keys between a heading and the comments above it, so a tag stands in for them."""
+    lifted: list[str] = []
+
+    def lift(found: re.Match[str]) -> str:
+        if not found[2] or not found.start():  # those at the top are about the whole file
+            return found[0]
+        lifted.append(found[1])
+        return f"{found[2]}{_TAG}{len(lifted) - 1}"
+
+    return _COMMENTS.sub(lift, text), lifted
+
+
+def _with_comments_back(text: str, lifted: list[str]) -> str:
+    return re.sub(f"(?m)^(.*){_TAG}(\\d+)", lambda found: lifted[int(found[2])] + found[1], text)
+
+
 def _steps(before: list[Any], after: list[Any]) -> Iterator[tuple[int, int, list[Any]]]:
     """The ranges of `before` that change, last first, and what takes their place."""
     old, new = ([json.dumps(item, sort_keys=True) for item in items] for items in (before, after))
@@ -97,6 +116,8 @@ def _change_list(items: Any, before: list[Any], after: list[Any]) -> None:
                 _change_slot(items, index, before[index], value)
             else:
                 items.insert(index, _item(value, items))
+                if isinstance(items, AoT) and index:
+                    items[index].trivia.indent = "" if items[index - 1].as_string().endswith("\n\n") else "\n"
 
 
 def _change_slot(parent: Any, slot: str | int, before: Any, after: Any) -> None:
@@ -124,10 +145,11 @@ def _change_table(table: Any, before: dict[str, Any], after: dict[str, Any]) -> 
 def edited(text: str, before: dict[str, Any], after: dict[str, Any]) -> str:
     """`before` is the page's view of the TOML `text`. Only what differs in `after` is touched."""
     try:
-        expected, document = tomllib.loads(text), tomlkit.parse(text if text.endswith("\n") else text + "\n")
+        bare, lifted = _with_comments_lifted(text if text.endswith("\n") else text + "\n")
+        expected, document = tomllib.loads(text), tomlkit.parse(bare)
         for tree in (expected, document):
             _change_table(tree, before, after)
-        changed = _without_cuts(document.as_string()).rstrip("\n") + "\n"
+        changed = _without_cuts(_with_comments_back(document.as_string(), lifted)).rstrip("\n") + "\n"
         if tomllib.loads(changed) == expected:
             return changed
     except (TOMLKitError, ValueError, LookupError):
