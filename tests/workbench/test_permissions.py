@@ -1,4 +1,5 @@
 import re
+import shutil
 import tomllib
 from pathlib import Path
 
@@ -72,3 +73,13 @@ def test_a_file_that_a_reader_finds_by_itself_is_refused_too(tmp_path):
     scenario = permissions.scenario({"duration": 1, "topology": {"file": "latencies.intra"}}, "s.toml")
     with pytest.raises(netzoom.InputError, match=r"weights\.intra lies outside"), permissions.enforced():
         netzoom.to_networkx(scenario)
+
+
+@pytest.mark.parametrize("name", ["summary.json", "links.csv"])
+def test_so_is_a_file_of_a_result_that_serves_as_a_profile(tmp_path, name):
+    saved = Path(__file__).parents[1] / "released" / "0.1.0" / "csv"
+    shutil.copytree(saved, tmp_path / "profile", ignore=shutil.ignore_patterns(name))
+    (tmp_path / "profile" / name).symlink_to(saved / name)
+    permissions = Permissions(Folder(tmp_path), run_code=False)
+    with pytest.raises(netzoom.InputError, match=f"{name} lies outside"), permissions.enforced():
+        netzoom.load_result(tmp_path / "profile")

@@ -63,10 +63,14 @@ def checked_reads(check: Callable[[Path], object]) -> Iterator[None]:
         _read_check.reset(token)
 
 
-def read_bytes(path: Path) -> bytes:
-    """The file's content, decompressed if it is gzip, bzip2 or xz."""
+def require_read_allowed(path: Path) -> None:
     if check := _read_check.get(None):
         check(path)
+
+
+def read_bytes(path: Path) -> bytes:
+    """The file's content, decompressed if it is gzip, bzip2 or xz."""
+    require_read_allowed(path)
     record_read(path)
     try:
         status = path.stat()

@@ -13,6 +13,7 @@ from netzoom.files.atomic import flush_to_disk, scratch_name
 from netzoom.files.destination import check_room, nearest_folder
 from netzoom.files.parquet import write_joined
 from netzoom.files.spreadsheet import unguarded
+from netzoom.files.text import require_read_allowed
 from netzoom.results.blocks import Rows, block_starts, encoded_block
 from netzoom.results.integrity import Damage, check_agreement, check_file, checksum
 from netzoom.support.errors import InputError, suggestion
@@ -176,6 +177,7 @@ def _read_table(file: Path, types: dict[str, str]) -> pl.DataFrame:
 
 
 def read_folder(folder: Path) -> Contents[pl.DataFrame]:
+    require_read_allowed(folder / SUMMARY)
     summary = _read_summary(folder)
     if summary is None:
         if os.path.isfile(folder / SUMMARY):
@@ -189,6 +191,7 @@ def read_folder(folder: Path) -> Contents[pl.DataFrame]:
     try:
         checksums = listing.get("checksums", {})
         for name in (*listing["tables"], *listing["files"]):
+            require_read_allowed(folder / Path(name).name)
             check_file(folder / Path(name).name, checksums.get(name))
         tables = {
             Path(name).stem: _read_table(folder / Path(name).name, types)
