@@ -1,6 +1,12 @@
 """The page in headless Chromium, against `netzoom ui` in a process of its own."""
 
+import contextlib
+import http.client
+import json
+import os
 import re
+import signal
+import time
 import tomllib
 from urllib.parse import urlsplit
 
@@ -67,8 +73,34 @@ def expect_text(page, part):
     expect(page.get_by_label("Scenario text")).to_have_value(re.compile(re.escape(part)))
 
 
+def server_on(folder):
+    return next(child for child in psutil.Process().children() if str(folder) in child.cmdline())
+
+
+def test_work_in_hand_ends_when_the_server_loses_its_terminal(tmp_path):
+    os.mkfifo(pipe := tmp_path / "endless.csv")
+    values = {"file": "s.toml", "text": f'topology.file = "{pipe.name}"', "draw": True}
+    with workbench(tmp_path) as address:
+        parts = urlsplit(address)
+        connection = http.client.HTTPConnection(parts.netloc)
+        connection.request("POST", f"/api/drawing/check?{parts.query}", json.dumps(values))
+        with contextlib.closing(connection), pipe.open("w", encoding="utf-8"):  # once the child reads it
+            (child,) = server_on(tmp_path).children()
+            server_on(tmp_path).send_signal(signal.SIGHUP)
+            for _ in range(200):
+                if not (is_left := is_at_work(child)):
+                    break
+                time.sleep(0.1)
+    assert not is_left
+
+
+def is_at_work(process):
+    with contextlib.suppress(psutil.NoSuchProcess):
+        return process.status() != psutil.STATUS_ZOMBIE
+
+
 def test_it_listens_on_loopback_alone_and_loads_no_engine(served):
-    (server,) = [child for child in psutil.Process().children() if str(served[0]) in child.cmdline()]
+    server = server_on(served[0])
     assert [end.laddr.ip for end in server.net_connections() if end.status == "LISTEN"] == ["127.0.0.1"]
     assert not [part.path for part in server.memory_maps() if re.search("numpy|llvmlite|polars", part.path)]
 
@@ -116,6 +148,9 @@ def test_a_drawn_dumbbell_with_a_failure_gives_the_tables_of_the_command(page, f
     press(page, "Save result")
     enter(page, "Name", "from-page")
     page.get_by_text("Saved the result").wait_for()
+    press(page, "Save result")
+    enter(page, "Name", "from-page")
+    page.get_by_text("from-page exists already").wait_for()
     press(page, "Save")
     page.get_by_text("Saved scenario.toml").wait_for()
     assert cli("run", folder / "scenario.toml", "--out", folder / "from-command").returncode == 0
@@ -162,6 +197,46 @@ def test_the_keyboard_edits_a_file_whose_comments_and_outside_changes_survive(pa
     assert file.read_text(encoding="utf-8") == text
 
 
+GLOBE = """\
+duration = 1
+[topology]
+nodes = [
+    { name = "1", longitude = 0, latitude = 50 },
+    { name = "2", longitude = 0, latitude = 50 },
+    { name = "3", longitude = 20, latitude = 50 },
+]
+links = [{ a = "1", b = "2" }, { a = "2", b = "3" }, { a = "3", b = "4" }]
+[[traffic]]
+kind = "incast"
+receivers = 1
+senders = ["1", "2"]
+[[traffic]]
+kind = "transfers"
+count = 1
+sources = 1
+destinations = "1"
+pairs = "gravity"
+weights = { 1 = 2, 2 = 1 }
+"""
+
+
+def test_renaming_a_node_changes_its_name_everywhere_and_no_count_or_delay(page, folder):
+    open_new_file(page, folder / "globe.toml", GLOBE)
+    page.get_by_text("4 nodes").wait_for()
+    page.keyboard.type("/1\n")
+    expect(page.locator(".side h2")).to_have_text("Router 1")
+    for key in ("p", "Tab", "Tab", "x", "Enter"):
+        page.keyboard.press(key)
+    expect(page.locator(".side h2")).to_have_text("Router x")
+    expected = tomllib.loads(GLOBE.replace('"1"', '"x"').replace("{ 1 =", "{ x ="))
+    expected["topology"]["nodes"].append({"name": "4"})
+    assert tomllib.loads(page.get_by_label("Scenario text").input_value()) == expected
+    for key in ("y", "Escape", "Delete"):
+        page.keyboard.press(key)
+    page.get_by_text("3 nodes").wait_for()
+    assert "xy" not in page.get_by_label("Scenario text").input_value()
+
+
 def test_a_scenario_with_code_does_not_run(page, folder):
     (folder / "own.py").write_text(f"open({str(folder / 'ran')!r}, 'w')")
     text = 'duration = 1\ntopology.generator = "star"\ntraffic = [{ kind = "service", file = "own.py" }]\n'
@@ -171,7 +246,10 @@ def test_a_scenario_with_code_does_not_run(page, folder):
     assert not (folder / "ran").exists()
 
 
-def test_two_engines_side_by_side_and_the_plans(page, folder):
+def test_two_engines_side_by_side_while_another_tab_runs_and_the_plans(page, folder):
+    def ask(action, **values):
+        return page.request.post(f"{page.url}api/{action}", data=values).json()
+
     rows = '{ a = "a", b = "b" }, { a = "b", b = "c" }, { a = "a", b = "c" }'
     flows = '{ src = "a", dst = "c", protocol = "udp", rate = "1.6Mbps" }'
     topology = f'[topology]\nbandwidth = "2Mbps"\nlinks = [{rows}]\n[routing]\necmp = true\n'
@@ -181,9 +259,16 @@ def test_two_engines_side_by_side_and_the_plans(page, folder):
     page.get_by_label("Speed").select_option("Fastest")
     press(page, "Run")
     page.get_by_text("Mean of the run").wait_for()
+    other_tab = {"run": "theirs", "file": "s.toml", "text": f"duration = 1\n{topology}", "engine": "guts"}
+    assert "error" not in ask("runs/start", **other_tab, forget=[])
+    press(page, "Save as…")
+    enter(page, "Name", "second")
+    page.get_by_text("Saved second.toml").wait_for()
     page.get_by_label("side by side with").select_option("A new run on guts")
     expect(page.get_by_role("row", name="utilization of links in use")).to_have_text(re.compile("80.0%80.0%"))
     assert page.locator("canvas").count() == 2
+    expect(page.get_by_label("Run shown")).to_contain_text("Run 1 · packet · ring.toml")
+    assert ask("runs/advance", run="theirs", until=1)["isOver"]
 
     page.get_by_role("tab", name="Plan").click()
     press(page, "Rank failures")
@@ -193,3 +278,9 @@ def test_two_engines_side_by_side_and_the_plans(page, folder):
     page.get_by_text("The costs are in the scenario").wait_for()
     press(page, "Rank failures")
     page.get_by_text("the peak load is 40.0%").wait_for()
+
+    page.get_by_role("tab", name="Traffic").click()
+    page.locator("summary", has_text="flows").click()
+    press(page, "Remove traffic.0.flows.0")
+    press(page, "Text")
+    expect(page.get_by_label("Scenario text")).not_to_have_value(re.compile("traffic"))

@@ -99,6 +99,7 @@ def test_nothing_outside_the_folder_is_read_or_written(client, folder, name):
         client.ask("version", name=name),
         client.ask("save", name=name, text="", version=None),
         client.upload(name, b"x"),
+        client.ask("new-name", stem=f"{name}/result"),
     ):
         assert status == 400 and "outside" in answer["error"]["message"]
     assert client.ask("listing") == (200, {"scenarios": [], "files": []})
@@ -125,6 +126,7 @@ def test_only_scenarios_are_saved(client):
 
 def test_uploads_have_a_limit_and_replace_nothing(client, folder):
     assert client.upload("ping.txt", b"x" * 1001) == (413, {"error": {"message": server.TOO_LARGE}})
+    assert client.upload("most.txt", b"x" * 1000) == (200, "most.txt")
     names = [client.upload("ping.txt", content)[1] for content in (b"one", b"two", b"one")]
     assert names == ["ping.txt", "ping-2.txt", "ping.txt"]
     assert (folder / "ping.txt").read_bytes() == b"one"

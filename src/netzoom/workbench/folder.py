@@ -40,6 +40,7 @@ class Folder:
         return path
 
     def unused_name(self, stem: str, suffix: str = "") -> str:
+        self.inside(Path(stem).parent)
         names = (f"{stem}{f'-{number}' * (number > 1)}{suffix}" for number in itertools.count(1))
         return next(name for name in names if not os.path.lexists(self.root / name))
 

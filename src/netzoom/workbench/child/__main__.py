@@ -8,8 +8,12 @@ import importlib
 import json
 import logging
 import os
+import queue
+import signal
 import sys
+import threading
 import traceback
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -33,17 +37,30 @@ def _failure(error: BaseException, folder: Folder) -> dict[str, Any]:
     return {"message": f"A fault in netzoom ({error!r}); the terminal has its traceback"}
 
 
+def _until_the_server_goes(questions: Iterable[bytes]) -> Iterator[bytes]:
+    """A thread listens, so that work in hand ends too when the server is killed or loses its terminal."""
+    heard = queue.SimpleQueue[bytes]()
+
+    def listen() -> None:
+        for line in questions:
+            heard.put(line)
+        os.killpg(os.getpid(), signal.SIGKILL)
+
+    threading.Thread(target=listen, daemon=True).start()
+    return iter(heard.get, None)
+
+
 def main() -> None:
     job, folder, *flags = sys.argv[1:]
     permissions = Permissions(Folder(Path(folder)), "--run-code" in flags)
     # A user's code may print or read, and must not meet the server's lines.
-    questions, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    lines, answers = _until_the_server_goes(os.fdopen(os.dup(0), "rb")), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
     logging.getLogger("netzoom").addHandler(logging.NullHandler())  # notes are shown in the page
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     part = getattr(importlib.import_module(f"{__package__}.{job}"), job.title())(permissions)
-    for line in questions:
+    for line in lines:
         action, arguments = json.loads(line)
         try:
             if action.startswith("_") or not hasattr(part, action):

@@ -1,5 +1,6 @@
 """The page's runs. It asks for each step, so a run that nobody asks about is paused."""
 
+import os
 import sys
 from dataclasses import dataclass
 from pathlib import Path
@@ -55,9 +56,13 @@ class Runs:
             raise netzoom.InputError("The details of this run are no longer kept; run it again")
         return self._runs[run]
 
-    def start(self, run: str, file: str, text: str, engine: str, keep: list[str]) -> dict[str, Any]:
-        for name in self._runs.keys() - set(keep):
+    def forget(self, runs: list[str]) -> None:
+        """Each page names its own, since all tabs share this process."""
+        for name in self._runs.keys() & runs:
             self._runs.pop(name).simulation.close()
+
+    def start(self, run: str, file: str, text: str, engine: str, forget: list[str]) -> dict[str, Any]:
+        self.forget(forget)
         scenario = self._permissions.scenario(parse_tree(text, Path(file)), file)
         if self._permissions.run_code:
             _forget_modules_in(self._permissions.folder.inside(file).parent)
@@ -125,4 +130,6 @@ class Runs:
         return blocks([figures_table({label: figures(result) for label, result in results.items()})])
 
     def save(self, run: str, folder: str) -> None:
-        self._run(run).result.save(self._permissions.folder.inside(folder))
+        if os.path.lexists(path := self._permissions.folder.inside(folder)):
+            raise netzoom.InputError(f"{folder} exists already, and was left as it is; choose another name")
+        self._run(run).result.save(path)

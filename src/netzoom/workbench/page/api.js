@@ -16,6 +16,9 @@ async function post(path, body) {
 
 export const ask = (action, values = {}) => post(action, JSON.stringify(values));
 
+/** For a page that is closing, and cannot wait for the answer. */
+export const askLast = (action, values) => navigator.sendBeacon(`api/${action}`, JSON.stringify(values));
+
 /** For work in a child process. If it takes long, the page shows `doing` and offers to cancel. */
 export async function askChild(child, action, values, doing) {
   const timer = setTimeout(() => update({ busy: { ...state.busy, [child]: doing } }), NOTICEABLE_MS);

@@ -2,7 +2,7 @@
 
 import { update } from "./state.js";
 
-const MARGIN_PX = { x: 44, y: 72 };
+const MARGIN_PX = { x: 44, y: 96 };
 const EMPTY_SCALE = 10;
 
 export const camera = {

@@ -44,6 +44,7 @@ export async function check() {
     const found = await checkOnce().catch((problem) => ({ problem }));
     if (text !== state.text) continue;
     update(found);
+    if (found.network && state.selection?.becomes) update({ selection: { node: state.selection.becomes } });
     if (found.network) frameNetwork(found.network);
   }
   isChecking = false;

@@ -41,6 +41,8 @@ export function question(title, text, action, name) {
               name: "given",
               "aria-label": "Name",
               required: true,
+              pattern: "[^\\/]+",
+              title: "A name without /",
               mounted: (input) => Object.assign(input, { value: name }).select(),
             }),
           h(

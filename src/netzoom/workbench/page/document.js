@@ -141,9 +141,15 @@ export function save() {
 
 export async function saveAs() {
   const folder = scenarioFolder();
-  const usual = state.file.slice(folder.length).replace(/(\.\w+)$/, "-copy$1");
-  const name = await question("Save as", "The new file goes beside the present one.", "Save", usual);
-  if (name) await inTurn(() => saveTo(folder + name, null).then(parse));
+  const [, stem, suffix] = state.file.slice(folder.length).match(/(.*)(\.\w+)$/);
+  const name = await question(
+    "Save as",
+    "The new file goes beside the present one.",
+    "Save",
+    `${stem}-copy${suffix}`,
+  );
+  if (name)
+    await inTurn(() => saveTo(folder + (name.endsWith(suffix) ? name : name + suffix), null).then(parse));
 }
 
 async function takeFromDisk() {

@@ -4,29 +4,13 @@ import { askChild } from "./api.js";
 import { camera } from "./camera.js";
 import { question } from "./dialogs.js";
 import { edit } from "./document.js";
+import { namesNode, shapeOf } from "./schema.js";
 import { select, state, update } from "./state.js";
 import { append, entries, isNamed, isTable, joins, removeWhere, setAt } from "./tree.js";
 import { unfold } from "./widgets.js";
 
 const SOURCE_KEYS = ["file", "topohub", "generator", "hosts", "routers"];
-const NODE_KEYS = new Set([
-  "a",
-  "b",
-  "src",
-  "dst",
-  "node",
-  "nodes",
-  "link",
-  "links",
-  "focus",
-  "cloud",
-  "sources",
-  "destinations",
-  "clients",
-  "servers",
-  "ingress",
-  "egress",
-]);
+const MAPS_BY_NODE = ["weights", "addresses", "cpu_speed"];
 
 /** Whether the scenario lists every node and link itself. */
 export const isDrawn = ({ topology }) =>
@@ -63,20 +47,19 @@ function position(x, y) {
     : { x: rounded(x), y: rounded(y) };
 }
 
-/** Writes down where each node is shown, or the next change would lay them all out anew. */
+/**
+ * Lists every node, and writes down where those without a place are shown, or the next change would lay them
+ * out anew. Not so on the globe, where a place sets the delays of links.
+ */
 function pinNodes(topology) {
-  const { numbers, x, y } = state.network;
+  const { numbers, x, y, isGeographic } = state.network;
   const nodes = new Map(entries(topology.nodes).map((node) => [String(node.name), node]));
   for (const name of entries(topology.links).flatMap((link) => [String(link.a), String(link.b)])) {
     if (!nodes.has(name)) nodes.set(name, { name });
   }
-  const taken = new Set();
   for (const [name, node] of nodes) {
-    const place = String([node.x ?? node.longitude, node.y ?? node.latitude]);
-    const isShownElsewhere = place === "," || taken.has(place);
-    if (isShownElsewhere && numbers.has(name))
+    if (!isGeographic && !("x" in node) && numbers.has(name))
       Object.assign(node, position(x[numbers.get(name)], y[numbers.get(name)]));
-    taken.add(place);
   }
   topology.nodes = [...nodes.values()];
 }
@@ -132,6 +115,16 @@ const removeLink = ({ link: ends, parallel }) =>
     select(null);
   });
 
+/** `change` is given the entries of `[[traffic]]` that list flows. One that loses its last flow goes too. */
+function changeListedFlows(tree, change) {
+  const listing = entries(tree.traffic).filter((entry) => Array.isArray(entry.flows));
+  change(listing);
+  removeWhere(tree, ["traffic"], (entry) => listing.includes(entry) && !entry.flows && !entry.file);
+}
+
+export const setInTraffic = (path, value) =>
+  edit((tree) => changeListedFlows(tree, () => setAt(tree, path, value)));
+
 const removeNode = (name) =>
   draw((topology, tree) => {
     const isIt = (written) => isNamed(written, name);
@@ -139,10 +132,11 @@ const removeNode = (name) =>
     removeWhere(topology, ["nodes"], (node) => isIt(node.name));
     removeMentions(tree, (ends) => ends.some(isIt));
     for (const key of ["event", "domain"]) removeWhere(tree, [key], (entry) => isIt(entry.node));
+    for (const index of entries(tree.group).keys()) removeWhere(tree, ["group", index, "nodes"], isIt);
     for (const key of ["focus", "cloud"]) removeWhere(tree, ["hybrid", key], isIt);
-    const listing = entries(tree.traffic).filter((entry) => entry.flows);
-    for (const entry of listing) removeWhere(entry, ["flows"], (flow) => isIt(flow.src) || isIt(flow.dst));
-    removeWhere(tree, ["traffic"], (entry) => listing.includes(entry) && !entry.flows);
+    changeListedFlows(tree, (listing) => {
+      for (const entry of listing) removeWhere(entry, ["flows"], (flow) => isIt(flow.src) || isIt(flow.dst));
+    });
     select(null);
   });
 
@@ -151,11 +145,20 @@ export function removeSelected() {
   return selection?.link ? removeLink(selection) : selection?.node && removeNode(selection.node);
 }
 
-function renamed(value, isName, from, to) {
-  if (Array.isArray(value)) return value.map((item) => renamed(item, isName, from, to));
-  if (!isTable(value)) return isName && isNamed(value, from) ? to : value;
+/** The schema tells the names of nodes from counts and from other names. */
+function renamed(value, schema, key, from, to) {
+  const shape = shapeOf(schema ?? {});
+  if (Array.isArray(value)) return value.map((item) => renamed(item, shape.item, key, from, to));
+  if (!isTable(value)) {
+    const own = shape.item && typeof value === "string" ? shapeOf(shape.item) : shape; // one name for a list
+    return namesNode(own, key) && isNamed(value, from) ? to : value;
+  }
+  const table = shape.kinds?.get(String(value.kind).toLowerCase()) ?? shape.table;
   return Object.fromEntries(
-    Object.entries(value).map(([key, inner]) => [key, renamed(inner, NODE_KEYS.has(key), from, to)]),
+    Object.entries(value).map(([name, inner]) => [
+      MAPS_BY_NODE.includes(key) && name === from ? to : name,
+      renamed(inner, table?.properties[name], name, from, to),
+    ]),
   );
 }
 
@@ -163,8 +166,8 @@ export const renameNode = (from, to) =>
   draw((topology, tree) => {
     if (nodeNamed(topology, to)) throw new Error(`Another node is named ${to}.`);
     nodeNamed(topology, from).name = to;
-    Object.assign(tree, renamed(tree, false, from, to));
-    select({ node: to });
+    Object.assign(tree, renamed(tree, state.about.schema, "", from, to));
+    select({ node: from, becomes: to }); // its panel stays, with the focus, until the network follows
   });
 
 /** Adds a transfer to the first `[[traffic]]` that lists its flows in place. */

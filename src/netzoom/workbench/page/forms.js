@@ -4,14 +4,13 @@ import { upload } from "./api.js";
 import { edit, scenarioFolder } from "./document.js";
 import { h } from "./dom.js";
 import { showRate, showTime } from "./format.js";
-import { asText, fromText, shapeOf } from "./schema.js";
+import { asText, fromText, namesNode, shapeOf } from "./schema.js";
 import { state } from "./state.js";
 import { append, isTable, setAt, valueAt } from "./tree.js";
 import { button, choice, fold, hint, iconButton, isUnfolded, unfold } from "./widgets.js";
 
 const ALL_SHOWN_UP_TO = 4;
 const MAX_SHOWN_ENTRIES = 100;
-const NOT_NODES = new Set(["name", "class", "group", "flows"]);
 
 const setInScenario = (path, value) => edit((tree) => setAt(tree, path, value));
 const dotted = (path) => path.join(".");
@@ -35,7 +34,7 @@ function input(shape, path, value, usual, set, props) {
     const options = [["", usual ? `${usual} (default)` : "–"], ...words];
     return choice(undefined, options, written, change, { ...props, class: written ? undefined : "unset" });
   }
-  const isNode = (shape.item ? shapeOf(shape.item) : shape).isName && !NOT_NODES.has(key);
+  const isNode = namesNode(shape.item ? shapeOf(shape.item) : shape, key);
   const list = shape.isFile ? "files" : isNode ? "nodes" : undefined;
   return [
     h("input", {
@@ -135,7 +134,7 @@ function newEntry(shape, kind) {
 }
 
 /** The entries of a list of tables, and a way to add one. */
-export function tableList(schema, path, options = { set: setInScenario }) {
+export function tableList(schema, path, options) {
   const shape = shapeOf(shapeOf(schema).item);
   const list = [valueAt(state.tree, path) ?? []].flat();
   const add = async (kind) => {

@@ -1,7 +1,7 @@
 // What the pointer and the keys do on a map. `canvas.painter` knows what lies where.
 
 import { camera, fit, pan, worldX, worldY, zoom } from "./camera.js";
-import { addFlow, addLink, addNode, isDrawn, moveNode, removeSelected } from "./drawing.js";
+import { addFlow, addLink, addNode, isDrawn, moveNode } from "./drawing.js";
 import { nodeAt, thingAt } from "./picking.js";
 import { select, state, update } from "./state.js";
 
@@ -105,8 +105,6 @@ export const gestures = {
       "-": () => zoom(1 / ZOOM_STEP),
       0: () => fit(network, true),
       Enter: () => click(event.target.painter, camera.width / 2, camera.height / 2),
-      Delete: removeSelected,
-      Backspace: removeSelected,
     }[event.key];
     if (!action) return;
     event.preventDefault();

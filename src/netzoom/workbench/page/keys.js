@@ -1,6 +1,7 @@
 // The keys that work anywhere in the page.
 
 import { redo, save, undo } from "./document.js";
+import { removeSelected } from "./drawing.js";
 import { chooseTool, TOOLS } from "./gestures.js";
 import { playOrPause, start, stepOnce } from "./runs.js";
 import { state, update } from "./state.js";
@@ -8,7 +9,8 @@ import { state, update } from "./state.js";
 export const SHORTCUTS = [
   [Object.values(TOOLS).map((tool) => tool.key.toUpperCase()), "Choose a tool"],
   [["/"], "Find a node"],
-  [["M"], "Go to the map"],
+  [["M", "P"], "Go to the map, the panel"],
+  [["Esc"], "Leave a field, or deselect"],
   [["←", "→", "+", "−", "0"], "Pan, zoom, show all"],
   [["Enter"], "Click the map's middle"],
   [["Delete"], "Remove what is selected"],
@@ -25,15 +27,22 @@ function actionFor({ key, target, ctrlKey, metaKey, altKey, shiftKey }) {
   // Leaving a field makes its change, which the action then waits for.
   const afterField = (action) => () => {
     if (isInField) target.blur();
+    target.focus();
     return action();
   };
   if (ctrlKey || metaKey) {
     const undoing = isInField ? {} : { z: shiftKey ? redo : undo, y: redo };
     return { s: afterField(save), enter: afterField(start), ...undoing }[key.toLowerCase()];
   }
+  const isTyping = isInField || target.matches("textarea");
+  if (key === "Escape" && isTyping)
+    return () => {
+      if (target.type === "text") target.value = target.props.value ?? "";
+      focusOn("canvas");
+    };
   if (key === "Escape")
     return () => update({ tool: "select", firstEnd: null, selection: null, message: null });
-  if (altKey || isInField || target.matches("textarea")) return null;
+  if (altKey || isTyping) return null;
   const [tool] = Object.entries(TOOLS).find(([, own]) => own.key === key) ?? [];
   if (tool)
     return () => {
@@ -43,6 +52,9 @@ function actionFor({ key, target, ctrlKey, metaKey, altKey, shiftKey }) {
   return {
     "/": () => focusOn("#find"),
     m: () => focusOn("canvas"),
+    p: () => focusOn("[role=tab][aria-selected=true]"),
+    Delete: removeSelected,
+    Backspace: target.matches("canvas") && removeSelected,
     ".": stepOnce,
     " ": !target.matches("button, summary, [type=checkbox]") && playOrPause,
   }[key];

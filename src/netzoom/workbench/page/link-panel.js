@@ -101,6 +101,6 @@ export function linkPanel(selection) {
       h("h2", {}, h("small", {}, "Link "), selection.link.join(" – ")),
       button("Remove", removeSelected, { class: "quiet", "aria-label": "Remove the link" }),
     ),
-    run ? [events, series(network, link), flows, settings] : [settings, events],
+    run ? [events, series(network, link), settings, flows] : [settings, events],
   ];
 }

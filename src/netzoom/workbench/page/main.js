@@ -7,7 +7,7 @@ import { h, render } from "./dom.js";
 import { suggestions } from "./forms.js";
 import { onKey } from "./keys.js";
 import { mapView, paintMaps } from "./map.js";
-import { start } from "./runs.js";
+import { forgetRuns, start } from "./runs.js";
 import { sideView } from "./side.js";
 import { banners, showChange, sourceView } from "./source.js";
 import { showStart } from "./start.js";
@@ -91,6 +91,7 @@ addEventListener("unhandledrejection", (event) => {
   tell(describe(event.reason), true);
 });
 addEventListener("beforeunload", (event) => isUnsaved() && event.preventDefault());
+addEventListener("pagehide", forgetRuns);
 addEventListener("focus", checkFile);
 addEventListener("keydown", onKey);
 setInterval(() => document.hidden || watchDisk().catch(() => {}), DISK_WATCH_MS);

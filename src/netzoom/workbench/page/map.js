@@ -94,7 +94,9 @@ function find(event) {
   if (node === undefined) return tell(`No node has ${wanted} in its name.`);
   input.value = "";
   if (state.tool === "link" || state.tool === "flow") return pickEnd(network.names[node]);
-  const { painter } = document.querySelector("canvas");
+  const canvas = document.querySelector("canvas");
+  const { painter } = canvas;
+  canvas.focus();
   if (painter.isCrowded || !painter.isSeen[node]) centreOn(network, node);
   select({ node: network.names[node] });
 }
@@ -129,6 +131,20 @@ function caption(network) {
   return hovered(network) ?? (isThinned ? `${size}; zoom in for more` : size);
 }
 
+/** Says what the map shows, if that is more than the network. */
+function chip(run) {
+  const failure = pickedFailure();
+  if (failure) {
+    const peak =
+      failure.peak_link && `: ${failure.peak_link.join(" → ")} at ${showPercent(failure.peak_load)}`;
+    return h("div.chip", {}, `If ${failure.failed.join(" – ")} fails`, peak);
+  }
+  const isChanged = run?.file === state.file && isOutdated(run);
+  return (
+    run && h("div.chip", {}, runLabel(run), isChanged && h("span.outdated", {}, "scenario changed since"))
+  );
+}
+
 function pane(run, index) {
   const label = "Map. Arrows pan, plus and minus zoom, and Enter acts at its middle.";
   return h(
@@ -144,8 +160,7 @@ function pane(run, index) {
       key: "map",
     }),
     h("div.sight"),
-    run &&
-      h("div.chip", {}, runLabel(run), isOutdated(run) && h("span.outdated", {}, "scenario changed since")),
+    chip(run),
   );
 }
 
@@ -191,7 +206,7 @@ export function mapView() {
         "div.over.bottom",
         {},
         h("div.caption", {}, TOOLS[tool].advice ?? caption(network)),
-        run && legend(),
+        run && !pickedFailure() && legend(),
         h(
           "div.group",
           {},

@@ -1,13 +1,13 @@
 // A run's figures, busiest links and flows, and another run beside it.
 
-import { askChild, asked } from "./api.js";
+import { ask, askChild, asked } from "./api.js";
 import { question } from "./dialogs.js";
 import { scenarioFolder } from "./document.js";
 import { h } from "./dom.js";
 import { flowList } from "./flows.js";
 import { counted, showNumber, showPercent, showRate, showTime } from "./format.js";
 import { figureOf, loadsOf, shownTime } from "./loads.js";
-import { askRun, isOutdated, runLabel, start } from "./runs.js";
+import { askRun, isLive, isOutdated, runLabel, start } from "./runs.js";
 import { select, state, tell, update } from "./state.js";
 import { button, choice, fold, hint, notes, overview, section, table, whenAnswered } from "./widgets.js";
 
@@ -58,8 +58,9 @@ function comparison(run, other) {
   if (!run.result || !other.result) return hint("The figures come when both runs have ended.");
   if (run.result.partial || other.result.partial)
     return hint("A run that was stopped early has no figures to compare.");
+  const referenceFirst = run.engine === "packet" && other.engine !== "packet" ? [run, other] : [other, run];
   const values = {
-    runs: Object.fromEntries([other, run].map((own) => [`${own.number} · ${own.engine}`, own.id])),
+    runs: Object.fromEntries(referenceFirst.map((own) => [`${own.number} · ${own.engine}`, own.id])),
     same_scenario: run.signature === other.signature,
   };
   return whenAnswered(
@@ -95,15 +96,18 @@ function sideBySide(run, runs) {
 async function saveResult(run) {
   const text =
     "The summary and the tables go into this folder, beside the scenario, as from netzoom run --out.";
-  const name = await question("Save the result", text, "Save", `result-${run.number}`);
+  const folder = scenarioFolder();
+  const unused = await ask("new-name", { stem: `${folder}result` });
+  const name = await question("Save the result", text, "Save", unused.slice(folder.length));
   if (!name) return;
-  await askRun(run, "save", { folder: scenarioFolder() + name }, "Saving");
-  tell(`Saved the result in ${scenarioFolder() + name}.`);
+  await askRun(run, "save", { folder: folder + name }, "Saving");
+  tell(`Saved the result in ${folder + name}.`);
 }
 
 export function resultsPanel() {
   const { run, network } = state;
-  const runs = state.runs.filter((other) => other.file === state.file || other === run);
+  // Another file's run that is under way would write its changes into this one.
+  const runs = state.runs.filter((other) => other.file === state.file || other === run || !isLive(other));
   if (!runs.length)
     return hint("Press Run. The figures, the busiest links and the slowest flows appear here.");
   const show = (id) =>

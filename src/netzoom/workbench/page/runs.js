@@ -1,7 +1,7 @@
 // Starting, stepping, changing and replaying runs.
 
-import { askChild } from "./api.js";
-import { edit, inTurn } from "./document.js";
+import { askChild, askLast } from "./api.js";
+import { edit, inTurn, scenarioFolder } from "./document.js";
 import { queue } from "./queue.js";
 import { state, update } from "./state.js";
 import { append } from "./tree.js";
@@ -11,11 +11,17 @@ const KEPT_RUNS = 6;
 const PLACE_KEYS = new Set(["x", "y"]);
 
 /** Equal for scenarios that run alike, whatever their comments and wherever their nodes are drawn. */
-const signature = (tree) => JSON.stringify(tree, (key, value) => (PLACE_KEYS.has(key) ? undefined : value));
+const signature = (tree) =>
+  JSON.stringify([scenarioFolder(), tree], (key, value) => (PLACE_KEYS.has(key) ? undefined : value));
+
+/** The ids of this page's runs that the server may still hold. */
+let held = [];
+export const forgetRuns = () => held.length && askLast("runs/forget", { runs: held });
 
 export const isOutdated = (run) => run.signature !== signature(state.tree);
 export const isLive = (run) => Boolean(run?.duration) && !run.hasEnded;
-export const runLabel = (run) => `Run ${run.number} · ${run.engine}`;
+export const runLabel = (run) =>
+  [`Run ${run.number}`, run.engine, ...(run.file === state.file ? [] : [run.file])].join(" · ");
 
 export const askRun = (run, action, values, doing) =>
   askChild("runs", action, { run: run.id, ...values }, doing);
@@ -29,12 +35,13 @@ function asFrame({ time, row, ...figures }) {
   };
 }
 
+const tabToWatch = () => (state.selection && state.tab === "inspect" ? "inspect" : "results");
+
 async function conclude(run) {
   run.hasEnded = true;
   const { whole, ...result } = await askRun(run, "result", {}, "Summing up");
   Object.assign(run, { result, whole: asFrame(whole) });
-  if (run === state.run)
-    update({ frame: null, isPlaying: false, tab: state.selection ? state.tab : "results" });
+  if (run === state.run) update({ frame: null, isPlaying: false, tab: tabToWatch() });
   update();
 }
 
@@ -126,11 +133,18 @@ export async function start(engine = state.engine, otherRun = null) {
     firstEnd: null,
     message: null,
   });
-  const values = { file: state.file, text: state.text, engine, keep: kept.map((other) => other.id) };
+  const ids = state.runs.map((other) => other.id);
+  const values = {
+    file: state.file,
+    text: state.text,
+    engine,
+    forget: held.filter((id) => !ids.includes(id)),
+  };
+  held = ids;
   const doing = "Preparing the run; an engine compiles on first use";
   Object.assign(run, await askRun(run, "start", values, doing).catch((error) => fail(run, error)));
   if (run !== state.run) return;
-  update({ tab: state.selection && !otherRun ? state.tab : "results" });
+  update({ tab: otherRun ? "results" : tabToWatch() });
   await play();
 }
 

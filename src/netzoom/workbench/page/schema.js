@@ -33,6 +33,11 @@ export function shapeOf(schema) {
   };
 }
 
+const NOT_NODES = new Set(["name", "class", "group", "flows", "domains"]);
+
+/** Whether a value of this shape, at this key, is the name of a node. */
+export const namesNode = (shape, key) => shape.isName && !NOT_NODES.has(key);
+
 const isPlainWord = (value) => typeof value !== "object" && !/,|^[[{\s]|\s$/.test(value);
 
 export function asText(value) {

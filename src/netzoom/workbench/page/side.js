@@ -1,6 +1,7 @@
 // The panel beside the map, and its tabs.
 
 import { h } from "./dom.js";
+import { setInTraffic } from "./drawing.js";
 import { flowPanel } from "./flows.js";
 import { form, tableList } from "./forms.js";
 import { SHORTCUTS } from "./keys.js";
@@ -40,7 +41,7 @@ function inspectPanel() {
 
 const trafficPanel = () => [
   hint("Draw single transfers with the Flow tool, or add a kind of traffic here."),
-  tableList(state.about.schema.properties.traffic, ["traffic"]),
+  tableList(state.about.schema.properties.traffic, ["traffic"], { set: setInTraffic }),
 ];
 
 const settingsPanel = () => form(state.about.schema, [], { hidden: ["$schema", "format", "traffic"] });
@@ -67,10 +68,8 @@ export function sideView() {
       tabindex: name === state.tab ? 0 : -1,
     });
   const [label, panel] = TABS[state.tab];
-  const subject =
-    state.tab === "inspect"
-      ? JSON.stringify(state.selection?.flow ?? Object.keys(state.selection ?? {}))
-      : "";
+  const { flow, link, node } = (state.tab === "inspect" && state.selection) || {};
+  const subject = JSON.stringify([flow, Boolean(link), Boolean(node)]);
   return h(
     "aside.side",
     {},

@@ -22,7 +22,7 @@ function look(changes) {
 
 async function begin(topology, traffic = SOME_TRAFFIC) {
   await open({
-    file: await ask("new-name"),
+    file: await ask("new-name", { stem: "scenario", suffix: ".toml" }),
     text: `duration = "10s"\n\n[topology]\n${topology}\n${traffic}`,
   });
 }
