@@ -60,6 +60,15 @@ def test_a_stream_meets_the_queues_of_the_program(tmp_path):
     assert found.tables["drops"]["cause"].to_list() == ["model", "model"]
 
 
+def test_a_stream_that_ends_in_the_domain_keeps_the_programs_delays(tmp_path):
+    """The queue often empties, and never overflows."""
+    scenario = write_scenario(tmp_path, LINKS, STREAM.replace("udp,2Mbps", "poisson,600kbps"), "4s")
+    keys = programs("bcd") | {"genesis.tolerance": 0.001, "genesis.delays": "mean"}
+    exact, found = netzoom.run(scenario), netzoom.run(scenario, "genesis", overrides=keys)
+    assert found.flows["mean_delay"][0] == pytest.approx(exact.flows["mean_delay"][0], rel=0.001)
+    assert found.flows["packets_lost"][0] == exact.flows["packets_lost"][0] == 0
+
+
 def test_tcp_backs_off_at_the_losses_of_the_program(tmp_path):
     scenario = write_scenario(tmp_path, LINKS, "id,src,dst\nt,a,e", "8s")
     exact, found = netzoom.run(scenario), netzoom.run(scenario, "genesis", overrides=programs("bc"))
@@ -98,9 +107,15 @@ def test_losses_are_made_up_with_the_fewest_changes(packets, totals):
         ("simulate", "while True: print('x', end='')", "no whole line"),
         ("simulate", "while True: say('dropped 0')", "no such packet is under way"),
         ("simulate", "say('delivered 0 250000001')", "the time must be from 1008000 to 250000000"),
-        ("simulate", "totals[0][3] = float('nan')", "totals are finite"),
+        ("simulate", "totals[0][3] = float('nan')", "totals are numbers from"),
+        ("simulate", "totals[0][1:3] = 1e300, 1e300", "totals are numbers from"),
+        ("simulate", "totals[0][3] = 5_000_000", "give the total wait in seconds"),
+        ("simulate", "events.clear(), say('delivered 0 20000000')", "only 0 packets offered"),
+        ("simulate", "events.clear(), say('delivered 0 20000000'); totals[0][1] = 1", "only 0 bytes sent"),
+        ("commit", "import time\nwhile True: print(end='x', flush=True), time.sleep(0.01)", "within 1 s"),
+        ("start", "print('x' * 10**7, 'end', file=sys.stderr), sys.exit(3)", r"status 3.*:\nx{995} end$"),
         ("simulate", "events.clear(), totals.pop()", "left link 3 out"),
-        ("simulate", "events.clear(), say('dropped 0')", "count each drop at a link too"),
+        ("simulate", "events.clear(), say('dropped 0')", "has dropped 1 packets, but .* only 0 drops"),
         ("simulate", "events.clear()", "neither delivered nor dropped packet 0"),
     ],
     ids=lambda value: value[-20:],
@@ -121,6 +136,27 @@ def test_a_simulation_forks_and_does_not_go_on_after_a_failure(tmp_path):
         for message in ("AssertionError", "start the run again"):
             with pytest.raises(InputError, match=message):
                 simulation.advance()
+
+
+@pytest.mark.parametrize("nodes", ["a", "bc"])
+@pytest.mark.parametrize("keys", [{"command": QUEUES}, {"model": "analytic"}], ids=["program", "model"])
+def test_packets_without_a_route_are_counted_at_their_node(tmp_path, nodes, keys):
+    """Once the routes have changed, `a` drops the new packets, and `c` those on the long link to it."""
+    scenario = write_scenario(tmp_path, LINKS, STREAM.replace("2Mbps", "400kbps"), "1s")
+    failure = {
+        "link": [{"link": ["b", "c"], "delay": 0.1}],
+        "event": [{"at": 0.51, "link": ["d", "e"], "state": "down"}],
+    }
+    domains = {"genesis.domain": [{"name": "x", "nodes": list(nodes), **keys}], "genesis.interval": 0.25}
+    exact, found = (
+        netzoom.run(scenario, engine, overrides=overrides).tables["drops"].filter(cause="no_route")
+        for engine, overrides in (("packet", failure), ("genesis", failure | domains))
+    )
+    assert found.rows() == exact.rows() and {"a", "c"} <= set(exact["src"])
+
+
+def test_bytes_that_a_link_cannot_have_sent_are_doubted(tmp_path):
+    assert "more bytes than" in " ".join(run(tmp_path, "commit", "totals[1][0] += 10**8").summary["notes"])
 
 
 def test_what_a_program_cannot_honour_is_said(tmp_path):

@@ -90,8 +90,13 @@ class Closures:
         link = crossings.narrowest_link[passed]
         byte_s = np.append(1 / model.topology.bandwidth_bps, 0)[np.maximum(link, -1)]
         shaped = np.zeros(len(passed), np.bool_)
-        shaped[last_greatest(byte_s, run_starts(crossings.path[passed]) | run_starts(is_own))] = True
-        needs_a_limit = crossings.is_tcp[passed] | ~crossings.is_averaged[passed]
+        starts_path = run_starts(crossings.path[passed])
+        starts = starts_path | run_starts(is_own)
+        shaped[last_greatest(byte_s, starts)] = True
+        # A shaper blurs a program's delays, and a stream that meets no further queue needs no spacing.
+        stretch = np.cumsum(starts)
+        is_final = crossings.is_external[passed] & np.isin(stretch, stretch[np.roll(starts_path, -1)])
+        needs_a_limit = crossings.is_tcp[passed] | ~(crossings.is_averaged[passed] | is_final)
         return shaped & ~is_own & (link >= 0) & needs_a_limit
 
     def lay_out(self, domain: int, gate_link: int) -> tuple[Routes, NDArray[Any], Indices]:
@@ -132,6 +137,11 @@ class Closures:
         hops[roles == border.LINK] = crossings.hops[spans(crossings.first_hop[passed], repeats[border.LINK])]
         hops[roles == border.WAY_IN] = way_in[repeats[border.WAY_IN]]
         hops[roles == border.ENDING] = paths.ending[path[ends_path]]
+        # No other domain counts a model's drops for want of a route. The hop before names their node.
+        strays, place = passed[goes_astray & is_counted], np.flatnonzero(roles == border.LOSE)
+        place = place[is_counted[goes_astray]]
+        stations["role"][place] = border.WAY_IN
+        hops[place] = crossings.hops[crossings.first_hop[strays] + crossings.link_count[strays] - 1]
         _end_lost_paths_early(hops, stations)
 
         own = np.flatnonzero(np.isin(paths.end >> 1, closure.flows))

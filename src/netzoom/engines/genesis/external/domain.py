@@ -106,10 +106,15 @@ class ExternalDomain:
     def doubt(self) -> str | None:
         progress = self._dialogue.progress
         most_bytes = self._bytes_per_s * progress.now_ns / NS_PER_S * (1 + _ROUNDING_SHARE)
-        if self._is_too_fast or (progress.link_totals[0] > most_bytes + self._largest_bytes).any():
+        if self._is_too_fast:
             return (
                 f"The program of the domain {self._name!r} is faster than the domain's links allow, and the "
                 "flows were held to those; give the links their highest bandwidth and their least delay."
+            )
+        if (progress.link_totals[0] > most_bytes + self._largest_bytes).any():
+            return (
+                f"The program of the domain {self._name!r} reports more bytes than a link can send, so its "
+                "utilization is over 1; count a packet's bytes once it has been sent, or raise the bandwidth."
             )
         return None
 

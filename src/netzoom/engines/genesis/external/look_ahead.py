@@ -7,13 +7,14 @@ import itertools
 
 import numpy as np
 
-from netzoom.engines.genesis.external.protocol import NS_PER_S, Dialogue, Packets
+from netzoom.engines.genesis.external.protocol import LONGEST_STAY_S, NS_PER_S, Dialogue, Packets
 
 # The steps change only the speed.
 _FIRST_STEPS, _STEP_GROWTH = 8, 1.5
 _FORECAST_NS = 10 * NS_PER_S
 """Traffic stops after this long, so that a packet that others starve comes out too."""
-_LONGEST_STAY_S = 1000
+_FORECAST_PACKETS = 10**6
+"""Or after as many whole intervals as reach this, so that a forgotten packet cannot exhaust the memory."""
 
 
 def _mirrored(packets: Packets, end_ns: int, length_ns: int, from_ns: int, to_ns: int) -> Packets:
@@ -40,18 +41,18 @@ def look_ahead(dialogue: Dialogue, packets: Packets, length_ns: int) -> dict[int
     dialogue.checkpoint()
     # A packet is likely to stay about as long as the oldest has.
     first_ns = max(end_ns - min(dialogue.progress.under_way.values()), length_ns // _FIRST_STEPS, 1)
-    from_ns = 0
+    from_ns, forecast_ns = 0, min(_FORECAST_NS, length_ns * (1 + _FORECAST_PACKETS // max(len(packets), 1)))
     for step in itertools.count():
-        to_ns = min(int(first_ns * _STEP_GROWTH**step), _LONGEST_STAY_S * NS_PER_S)
-        span_ns = min(from_ns, _FORECAST_NS), min(to_ns, _FORECAST_NS)
+        to_ns = min(int(first_ns * _STEP_GROWTH**step), LONGEST_STAY_S * NS_PER_S)
+        span_ns = min(from_ns, forecast_ns), min(to_ns, forecast_ns)
         found = dialogue.simulate(_mirrored(packets, end_ns, length_ns, *span_ns), end_ns + to_ns)
         fates |= {packet: found[packet] for packet in awaited & found.keys()}
         if len(fates) == len(awaited):
             break
-        if to_ns == _LONGEST_STAY_S * NS_PER_S:
+        if to_ns == LONGEST_STAY_S * NS_PER_S:
             raise dialogue.program.failure(
                 f"neither delivered nor dropped packet {min(awaited - fates.keys())} within "
-                f"{_LONGEST_STAY_S:,} s of simulated time; report the fate of every packet"
+                f"{LONGEST_STAY_S:,} s of simulated time; report the fate of every packet"
             )
         from_ns = to_ns
     dialogue.roll_back()

@@ -1,6 +1,5 @@
 """The messages to a domain's program, and the checks on its answers."""
 
-import math
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -17,7 +16,8 @@ VERSION = 1
 NS_PER_S = 10**9
 DROPPED = -1
 """In place of the time at which a packet was delivered."""
-_SEEDS = 2**31
+LONGEST_STAY_S = 1000
+_SEEDS, _LARGEST_TOTAL = 2**31, 2**62
 
 
 @dataclass(eq=False)
@@ -110,12 +110,14 @@ class _Report:
     def _count(self, link: int, words: list[bytes]) -> None:
         if link in self.links or link >= self._progress.link_totals.shape[1]:
             raise ValueError("that link is unknown, or has had its line")
-        _, offered, dropped, _ = self.links[link] = totals = [float(word) for word in words]
+        _, offered, dropped, waited_s = self.links[link] = totals = [float(word) for word in words]
         before = self._progress.link_totals[:, link].tolist()
-        if not all(old <= new < math.inf for old, new in zip(before, totals)):
-            raise ValueError("totals are finite and never fall")
+        if not all(old <= new < _LARGEST_TOTAL for old, new in zip(before, totals)):
+            raise ValueError("totals are numbers from 0 to 2^62, and never fall")
         if dropped > offered:
             raise ValueError("a link cannot drop more than it is offered")
+        if waited_s > offered * LONGEST_STAY_S:
+            raise ValueError(f"no packet may wait over {LONGEST_STAY_S:,} s; give the total wait in seconds")
 
 
 class Dialogue:
@@ -161,9 +163,21 @@ class Dialogue:
             raise self.program.failure(f"left link {missing} out of its report; give a line for every link")
         totals = [report.links[link] for link in range(link_count)]
         progress.link_totals = np.reshape(totals, (link_count, len(progress.link_totals))).T
-        if (on_links := progress.link_totals[2].sum()) < progress.dropped_count:
-            raise self.program.failure(
-                f"has dropped {progress.dropped_count:,} packets, and its links only {on_links:,.0f}; "
-                "count each drop at a link too"
-            )
+        self._check_totals()
         return report.fates
+
+    def _check_totals(self) -> None:
+        """The links must account for the packets, or the result's tables would contradict each other."""
+        progress = self.progress
+        sent_bytes, offered, dropped, _ = progress.link_totals.sum(axis=1)
+        settled = progress.packet_count - len(progress.under_way)
+        for verb, count, on_links, what in (
+            ("dropped", progress.dropped_count, dropped, "drops"),
+            ("delivered or dropped", settled, offered, "packets offered"),
+            ("delivered", settled - progress.dropped_count, sent_bytes, "bytes sent"),
+        ):
+            if on_links < count:
+                raise self.program.failure(
+                    f"has {verb} {count:,} packets, but its links have only {on_links:,.0f} {what}; "
+                    "count each packet at its links too"
+                )
