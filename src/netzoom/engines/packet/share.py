@@ -30,7 +30,9 @@ class Share(Excerpt):
         # Both of these have a last place for NO_ROUTE.
         comes_by = np.append(routes.ever(routes.paths().cross(is_near)), False)
         is_taken = np.zeros_like(comes_by)
-        flows = np.flatnonzero(is_own[model.flows.src] | comes_by[model.route] | comes_by[model.return_route])
+        # Even without a route a flow belongs at its destination, where others may wait for it.
+        has_own_end = is_own[model.flows.src] | is_own[model.flows.dst]
+        flows = np.flatnonzero(has_own_end | comes_by[model.route] | comes_by[model.return_route])
         is_taken[model.route[flows]] = is_taken[model.return_route[flows]] = True
         links, epochs = both_ways(is_near), routes.epochs_of(np.flatnonzero(is_taken[:NO_ROUTE]))[0]
         paths, hops, kept = routes.paths(epochs), renumbered_hops(model, links), Routes()
