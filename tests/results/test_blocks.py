@@ -3,6 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from netzoom.files import parquet, thrift
 from netzoom.results import blocks
 from netzoom.results.folder import write_table
 
@@ -29,3 +30,17 @@ def test_a_table_written_in_blocks_reads_back_whole(tmp_path_factory, rows):
     scan, wanted = pl.scan_parquet(folder / "parquet"), pl.col("whole") > 0
     assert scan.filter(wanted).collect().equals(frame.filter(wanted))
     assert scan.slice(33, 4).collect().equals(frame.slice(33, 4))
+
+
+@pytest.mark.parametrize(
+    ("module", "name", "known"),
+    [(parquet, "_PAGE_OFFSETS", ()), (thrift, "_I64", None)],
+    ids=["an offset", "a type"],
+)
+def test_blocks_with_something_unknown_in_their_footers_are_still_saved_whole(
+    tmp_path, monkeypatch, module, name, known
+):
+    monkeypatch.setattr(blocks, "BLOCK_ROWS", 2)
+    monkeypatch.setattr(module, name, known)
+    write_table(frame := pl.DataFrame({"whole": range(7)}), tmp_path / "table", "parquet")
+    assert pl.read_parquet(tmp_path / "table").equals(frame)

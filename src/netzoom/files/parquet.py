@@ -2,7 +2,10 @@
 
 import io
 from collections.abc import Iterable
+from itertools import chain, islice
 from typing import BinaryIO
+
+import polars as pl
 
 from netzoom.files.thrift import Struct, encoded_struct, read_struct
 
@@ -31,8 +34,7 @@ def _move(group: Struct, by_bytes: int) -> None:
             chunk.pop(field, None)
 
 
-def write_joined(files: Iterable[bytes], stream: BinaryIO) -> None:
-    """Write the row groups of one or more files of the same schema as one file."""
+def _join(files: Iterable[bytes], stream: BinaryIO) -> None:
     footers = []
     stream.write(_MAGIC)
     for file in files:
@@ -48,3 +50,26 @@ def write_joined(files: Iterable[bytes], stream: BinaryIO) -> None:
         joined[_ROW_GROUPS][1].extend(footer[_ROW_GROUPS][1])
     encoded = encoded_struct(joined)
     stream.write(encoded + len(encoded).to_bytes(_LENGTH_BYTES, "little") + _MAGIC)
+
+
+def _decoded(files: Iterable[bytes]) -> pl.DataFrame:
+    return pl.concat(map(pl.read_parquet, files), rechunk=False)
+
+
+def _can_join(files: list[bytes]) -> bool:
+    """A later Polars may write what `_join` does not know."""
+    try:
+        _join(files, joined := io.BytesIO())
+        return _decoded([joined.getvalue()]).equals(_decoded(files))
+    except (LookupError, TypeError, OSError, pl.exceptions.PolarsError, pl.exceptions.PanicException):
+        return False
+
+
+def write_joined(files: Iterable[bytes], stream: BinaryIO) -> None:
+    """Write the rows of one or more files of the same schema as one file."""
+    later = iter(files)
+    if _can_join(first := list(islice(later, 2))):
+        _join(chain(first, later), stream)
+    else:
+        _decoded(chain(first, later)).write_parquet(encoded := io.BytesIO())
+        stream.write(encoded.getbuffer())
