@@ -3,6 +3,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import netzoom
+from netzoom.engines.packet.parallel import sync_cost
 from netzoom.engines.packet.partition import Partition
 from tests.helpers import simulate
 from tests.parallel.random_scenarios import saved_files, write_random_scenario
@@ -49,3 +50,8 @@ def test_an_error_in_one_worker_ends_them_all(monkeypatch):
     monkeypatch.setattr(Partition, "make_room", fail_later)
     with pytest.raises(MemoryError):
         netzoom.run(scenario_file("backbone-light"), workers=3)
+
+
+def test_a_busy_machine_does_not_make_synchronisation_seem_dear(monkeypatch):
+    monkeypatch.setattr(sync_cost, "_thread_cost_s", lambda threads: 0.004)  # a time slice for each meeting
+    assert sync_cost.measure_sync_cost_s(2) == pytest.approx(10e-6)

@@ -15,6 +15,8 @@ _TRIALS, _ROUNDS = 5, 200
 # Even a free barrier costs the wait for the part whose window held one more burst: about a hundred hops.
 _UNEVEN_WINDOW_S = 5e-6
 _RETURN_TO_PYTHON_S = 50e-6  # which a rank makes in every window, to exchange its packets
+# For each level of a tree of parts. More is the doing of other jobs, and would leave one part all the work.
+_MOST_BETWEEN_THREADS_S, _MOST_BETWEEN_RANKS_S = 5e-6, 100e-6
 
 
 @kernel
@@ -42,6 +44,10 @@ def _thread_cost_s(threads: int) -> float:
         return max([best_time_s(0), *others]) / _ROUNDS
 
 
+def _levels(parts: int) -> float:
+    return math.log2(max(parts, 2))
+
+
 def measure_sync_cost_s(parts: int) -> float:
     """Wall seconds. Beyond this machine's cores it is scaled from them, by the depth of a tree of parts.
 
@@ -54,6 +60,8 @@ def measure_sync_cost_s(parts: int) -> float:
             for _ in range(2):  # a window takes one exchange for the counts and one for the mail
                 wait_for(world.Ialltoall(sent, received))
             times.append(time.perf_counter() - began)
-        return _UNEVEN_WINDOW_S + _RETURN_TO_PYTHON_S + from_first_rank(min(times))
+        exchange_s = min(*times, _MOST_BETWEEN_RANKS_S * _levels(world.size))
+        return _UNEVEN_WINDOW_S + _RETURN_TO_PYTHON_S + from_first_rank(exchange_s)
     threads = min(parts, usable_cores())
-    return _UNEVEN_WINDOW_S + _thread_cost_s(threads) * math.log2(max(parts, 2)) / math.log2(max(threads, 2))
+    level_s = min(_thread_cost_s(threads) / _levels(threads), _MOST_BETWEEN_THREADS_S)
+    return _UNEVEN_WINDOW_S + level_s * _levels(parts)
