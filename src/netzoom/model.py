@@ -1,5 +1,6 @@
 """A scenario turned into the plain arrays that every engine takes."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -133,8 +134,10 @@ class Model:
 
 
 @phase("routing")  # all but the topology and the traffic
-def build_model(scenario: Scenario, topology: Topology | None = None) -> Model:
-    """Give the scenario's topology if it is built already."""
+def build_model(
+    scenario: Scenario, topology: Topology | None = None, check_flows: Callable[[Flows], None] | None = None
+) -> Model:
+    """Give the scenario's topology if it is built already. `check_flows` comes before their routing."""
     topology = topology or build_topology(scenario)
     domains = None
     if scenario.domain:
@@ -145,6 +148,8 @@ def build_model(scenario: Scenario, topology: Topology | None = None) -> Model:
     router.timeline  # noqa: B018 - a bad event is refused before the traffic is made
     workload = build_workload(scenario, topology, router)
     flows = workload.flows
+    if check_flows:
+        check_flows(flows)
     numbers = np.arange(len(flows))
     tcp = np.flatnonzero(flows.protocol == TCP)
     divided = np.concatenate(

@@ -6,10 +6,13 @@ import sys
 from pathlib import Path
 
 import networkx as nx
+import polars as pl
 
 import netzoom
+from netzoom.routing import shortest
 
 RANK = int(os.environ["PMI_ID"])
+shortest._VISITS_PER_TASK = 20  # so that ranks share the routing of a few pairs
 
 
 def scenario(graph_seed=0, size=1000, **more):
@@ -24,10 +27,16 @@ def with_own_file(delay):
     return scenario(topology={"file": file})
 
 
+def with_own_frame(count):
+    frame = pl.DataFrame({"src": map(str, range(count)), "dst": map(str, range(1, count + 1))})
+    return scenario(traffic=[{"kind": "trace", "flows": frame}])
+
+
 CASES = {
     "seed": lambda: netzoom.run(scenario(seed=RANK)),
     "graph": lambda: netzoom.run(scenario(RANK)),
     "flows": lambda: netzoom.run(scenario(size=1000 + RANK)),
+    "frame": lambda: netzoom.run(with_own_frame(1 + 9 * RANK)),
     "setting": lambda: netzoom.run(scenario(tcp={"mss": 1000 + RANK})),
     "workers": lambda: netzoom.run(scenario(), workers=1 + RANK),
     "file": lambda: netzoom.run(with_own_file(1 + RANK)),

@@ -87,7 +87,7 @@ def sparse_scenario(folder, seed):
             *({"at": 0.6, "link": pair, "bandwidth": "1Mbps"} for pair in pairs[2::4]),
         ],
         "domain": [{"node": "n0", "delays": delays, "pair": crossings}],
-        "tcp": {"ecn": True, "jitter": "0.1ms"},
+        "tcp": {"ecn": True, "jitter": "0.1ms"} | ({"stack": "linux"} if seed == 1 else {}),
         "aqm": {"fq_buckets": 2, "red_min": 1, "red_max": 3, "red_weight": 0.2},
         "routing": {"ecmp": seed % 2 == 1},
         "traffic_class": [{"name": "urgent"}] * has_classes,

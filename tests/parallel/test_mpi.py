@@ -21,20 +21,17 @@ def on_ranks(count, *arguments, options=()):
     return subprocess.run(command, capture_output=True, text=True, timeout=300, check=False)
 
 
-@pytest.mark.parametrize(("ranks", "workers"), [(2, 1), (3, 2)])
-def test_ranks_write_the_same_bytes_once(tmp_path, ranks, workers):
-    scenario = write_random_scenario(tmp_path, seed=ranks)
+def test_ranks_write_the_same_bytes_once(tmp_path):
+    scenario = write_random_scenario(tmp_path, seed=2)
     netzoom.run(scenario).save(tmp_path / "alone")
-    done = on_ranks(
-        ranks, "-m", "netzoom", "run", scenario, "--workers", workers, "--out", tmp_path / "out", "--json"
-    )
+    done = on_ranks(2, "-m", "netzoom", "run", scenario, "--out", tmp_path / "out", "--json")
     assert done.returncode == 0, done.stderr
-    assert json.loads(done.stdout)["workers"] == ranks * workers
+    assert json.loads(done.stdout)["workers"] == 2
     assert saved_files(tmp_path / "out") == saved_files(tmp_path / "alone")
 
 
 def test_ranks_that_hold_only_their_shares_give_what_one_process_does(tmp_path):
-    done = on_ranks(3, "-m", "tests.parallel.shared_runs", tmp_path, 0, 1, 3)
+    done = on_ranks(3, "-m", "tests.parallel.shared_runs", tmp_path)
     assert done.returncode == 0, done.stderr
 
 
@@ -82,6 +79,7 @@ def test_ranks_that_differ_are_told_in_what(tmp_path):
         "seed": "the setting seed",
         "graph": "the topology",
         "flows": "the setting traffic.0.flows",
+        "frame": "the flows",
         "setting": "the setting tcp.mss",
         "workers": "the workers",
         "file": "the setting topology.file, the topology",

@@ -70,7 +70,7 @@ def build_shared_model(scenario: Scenario, engine: str, topology: Topology | Non
             topology.fold_constants()
     require_agreement(_inputs(scenario, topology))
     with sharing_tasks(), sparing_memory():
-        model = build_model(scenario, topology)
+        model = build_model(scenario, topology, lambda flows: require_agreement({"the flows": flows}))
         release_freed_memory()
     return model
 

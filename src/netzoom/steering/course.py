@@ -14,10 +14,11 @@ from netzoom.runs.run import Pace, Progress, Run, RunState
 
 class Course:
     def __init__(self, model: Model, engine: str, workers: int, states: Sequence[RunState] = ()) -> None:
-        """Go on from the last of `states`, and keep the others."""
+        """Go on from the last of `states`, and keep the others. MPI ranks can take none."""
         self.model, self._engine, self._workers = model, engine, workers
-        self.run, self._kept = Run.of(model, engine, workers), list(states[:-1])
-        if states:
+        self.run, self._kept = Run.of(model, engine, workers), list[RunState]()
+        if states and self.run.can_be_copied:
+            self._kept += states[:-1]
             self.run.restore(states[-1])
 
     def states(self) -> list[RunState]:

@@ -33,7 +33,7 @@ from netzoom.steering.course import Course
 from netzoom.steering.named_files import NamedFiles
 from netzoom.steering.state_file import read_state, write_state
 from netzoom.support.errors import InputError, collected_notes, muted_notes, naming_file, note
-from netzoom.support.mpi import own_rank, rank_count
+from netzoom.support.mpi import once_all_are_here, own_rank, rank_count
 from netzoom.support.phases import timed_phases
 from netzoom.support.picoseconds import PS_PER_S
 from netzoom.support.plain_values import plain_setting
@@ -227,6 +227,7 @@ class Simulation:
         No code that the file names is run. Give the `scenario` that the simulation began with if it runs
         code, holds Python objects, or names files that have moved.
         """
+        once_all_are_here()  # the first MPI rank may still be writing the file
         saved = read_state(path := Path(path))
         if scenario is not None:
             return cls._from(saved, path, scenario)

@@ -113,8 +113,8 @@ def wait_for(request: Any) -> None:
             time.sleep(min(waited_s / 16, _LONGEST_SLEEP_S))
 
 
-def _once_all_are_here() -> Any:
-    """As `communicator`."""
+def once_all_are_here() -> Any:
+    """As `communicator`, when every rank has called it."""
     if world := communicator():
         wait_for(world.Ibarrier())
     return world
@@ -122,12 +122,25 @@ def _once_all_are_here() -> Any:
 
 def from_first_rank(value: Any) -> Any:
     """Rank 0's value, on every rank."""
-    return world.bcast(value) if (world := _once_all_are_here()) else value
+    return world.bcast(value) if (world := once_all_are_here()) else value
+
+
+def decided_by_first_rank(decide: Callable[[], T]) -> T:
+    """Only rank 0 calls it. All get its value, or its InputError, which a program may catch and go on."""
+    outcome: T | InputError | None = None
+    if own_rank() == 0:
+        try:
+            outcome = decide()
+        except InputError as error:
+            outcome = error
+    if isinstance(shared := from_first_rank(outcome), InputError):
+        raise shared
+    return shared
 
 
 def summed_over_ranks(values: Any) -> Any:
     """The sum of every rank's NumPy array. It is exact where only one rank has a value that is not zero."""
-    if not (world := _once_all_are_here()):
+    if not (world := once_all_are_here()):
         return values
     from mpi4py.MPI import IN_PLACE
 
@@ -137,12 +150,12 @@ def summed_over_ranks(values: Any) -> Any:
 
 def from_every_rank(value: Any) -> list[Any]:
     """Every rank's value, on every rank."""
-    return world.allgather(value) if (world := _once_all_are_here()) else [value]
+    return world.allgather(value) if (world := once_all_are_here()) else [value]
 
 
 def dealt_among_ranks(values: list[Any]) -> list[Any]:
     """Give each rank its one of these values. Return those that this rank is given."""
-    return world.alltoall(values) if (world := _once_all_are_here()) else values
+    return world.alltoall(values) if (world := once_all_are_here()) else values
 
 
 def placed_over_ranks(rows: Any, places: Any, length: int) -> Any:
@@ -201,4 +214,4 @@ def _work_on_own(work: Callable[[Any], Any], tasks: list[Any]) -> list[Any]:
 
 
 def _on_first_rank(value: Any) -> list[Any]:
-    return world.gather(value) if (world := _once_all_are_here()) else [value]
+    return world.gather(value) if (world := once_all_are_here()) else [value]

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from netzoom.engines.packet.api import PacketEngine
 from netzoom.model import Model
 from netzoom.scenario.genesis import MAX_DOMAINS
-from netzoom.support.errors import InputError, SettingError, suggestion
-from netzoom.support.mpi import from_first_rank, own_rank
+from netzoom.support.errors import SettingError, suggestion
+from netzoom.support.mpi import decided_by_first_rank
 from netzoom.topology.graph import NO_AS, Topology
 
 _UNLABELLED = -1
@@ -63,15 +63,9 @@ def _partitioned(model: Model, parts: int) -> NDArray[np.int32]:
     from netzoom.partitioning.choice import partition_network  # METIS and SciPy load slowly
 
     # One rank decides, as a profile may come from a run. Short cut links cost Genesis nothing.
-    outcome: NDArray[np.int32] | InputError | None = None
-    if own_rank() == 0:
-        try:
-            outcome = partition_network(model, parts, PacketEngine.profile_run, sync_cost_s=0.0).part_of_node
-        except InputError as error:
-            outcome = error
-    if isinstance(outcome := from_first_rank(outcome), InputError):
-        raise outcome
-    return outcome
+    return decided_by_first_rank(
+        lambda: partition_network(model, parts, PacketEngine.profile_run, sync_cost_s=0.0).part_of_node
+    )
 
 
 def _groups(model: Model, workers: int, has_labels: bool) -> tuple[NDArray[np.int64], str]:

@@ -21,7 +21,7 @@ from netzoom.model import Model
 from netzoom.results.drop_causes import CAUSES
 from netzoom.support.cores import current_core, step_aside, usable_cores
 from netzoom.support.memory import release_freed_memory
-from netzoom.support.mpi import communicator, from_every_rank, from_first_rank, own_rank, rank_count
+from netzoom.support.mpi import communicator, decided_by_first_rank, from_every_rank, own_rank, rank_count
 from netzoom.support.picoseconds import NEVER, PS_PER_S
 
 if TYPE_CHECKING:
@@ -42,6 +42,21 @@ def _mark_cut(model: Model, network: Network, part_of_node: NDArray[np.int32]) -
     return min(from_every_rank(least_ps)) + 1  # sending takes at least a picosecond
 
 
+def _divide(
+    model: Model, assembly: Assembly | None, parts: int, profile_run: "ProfileRun", sync_cost_s: float
+) -> tuple[str, NDArray[np.int32]]:
+    """The method, and each node's part."""
+
+    def decide() -> tuple[str, NDArray[np.int32]]:
+        from netzoom.partitioning.choice import partition_network  # METIS and SciPy load slowly
+
+        together = assembly.together() if assembly else None
+        plan = partition_network(model, parts, profile_run, together, sync_cost_s)
+        return plan.method, plan.part_of_node
+
+    return decided_by_first_rank(decide)
+
+
 class _Division(Bundle):
     part_of_node = Column(np.int32)
 
@@ -53,13 +68,7 @@ class Workers:
         """Without an assembly of the whole model, it makes one of this rank's share."""
         parts, first_part = threads * rank_count(), threads * own_rank()
         self._sync_cost_s = measure_sync_cost_s(parts)
-        plan = None
-        if own_rank() == 0:
-            from netzoom.partitioning.choice import partition_network  # METIS and SciPy load slowly
-
-            together = assembly.together() if assembly else None
-            plan = partition_network(model, parts, profile_run, together, self._sync_cost_s)
-        self._method, part_of_node = from_first_rank(plan and (plan.method, plan.part_of_node))
+        self._method, part_of_node = _divide(model, assembly, parts, profile_run, self._sync_cost_s)
         if not assembly:
             release_freed_memory()
             assembly = Assembly(Share.of_nodes(model, part_of_node // threads == own_rank()))
