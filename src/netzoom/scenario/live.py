@@ -13,7 +13,8 @@ Port = Annotated[int, Field(ge=1, le=65535)]
 class Program(Section):
     host: NodeName
     command: Command
-    name: Annotated[str, Field(pattern=r"^\w[\w.-]{0,99}$")] | None = None
+    # A bound within the pattern would take every run 30 ms to compile.
+    name: Annotated[str, Field(pattern=r"^\w[\w.-]*$", max_length=100)] | None = None
     """Names its output files."""
     start: Time = 0.0
     wait_for: tuple[NodeName, Port] | None = None
