@@ -81,6 +81,8 @@ def test_a_custom_controller_sets_the_window_and_keeps_its_own_state(tmp_path):
             "def on_ack(w, a, r):\n    w.cwnd = open('x')\ndef on_loss(w): pass",
             "cc.py, line 2 cannot be compiled",
         ),
+        ("def on_ack(w, a, r):\n    w.cwnd = [a][0]\ndef on_loss(w): pass", "cc.py, line 2 cannot be"),
+        ("def on_ack(w, a, r):\n    w.cwnd = gain\ndef on_loss(w): pass", "controller: it cannot be.*'gain'"),
         ("def on_ack(w, a, r):\n    assert r > 5\ndef on_loss(w): pass", "raised an error"),
         ("def on_ack(:", "cc.py, line 1"),
     ],

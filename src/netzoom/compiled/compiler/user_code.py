@@ -4,6 +4,7 @@ import inspect
 import re
 import types
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 from numba.core.errors import NumbaError
@@ -11,6 +12,7 @@ from numba.core.errors import NumbaError
 from netzoom.compiled.kernels import Kernel
 
 CompilationError = NumbaError
+_PACKAGE = Path(__file__).resolve().parents[2]
 
 
 def as_kernel(function: Callable[..., Any], known: dict[Any, Kernel]) -> Kernel:
@@ -35,6 +37,7 @@ def explain(error: Exception, record_name: str) -> str:
     text = re.sub(r"\x1b\[[\d;]*m", "", str(error))
     cause = next(line for line in text.splitlines() if line.strip() and not line.startswith("Failed in"))
     cause = re.sub(r"Record\(.*", record_name, cause.strip())
-    place = re.search(r'File "([^"]+)", line (\d+)', text)
-    where = f"{place[1]}, line {place[2]}" if place else "it"
+    places = re.findall(r'File "([^"]+)", line (\d+)', text) + re.findall(r'" at (.+) \((\d+)\)', text)
+    users = (f"{file}, line {line}" for file, line in places if _PACKAGE not in Path(file).resolve().parents)
+    where = next(users, "it")
     return f"{where} cannot be compiled ({cause})"
