@@ -1,6 +1,7 @@
 import importlib
 import platform
 import shutil
+import signal
 
 import numpy as np
 import pytest
@@ -60,6 +61,25 @@ def triple(x: int) -> int:
 def use():
     return triple(1)
 """
+EDITED = """
+import pathlib
+import time
+from scaled import scale
+
+time.sleep(0.02)  # files take their times from a coarse clock
+file = pathlib.Path(scale.function.__code__.co_filename)
+file.write_text(file.read_text().replace("FACTOR = 3", "FACTOR = 40"))
+print(scale(1))
+"""
+SCALED = """
+from netzoom.compiled import kernel
+
+FACTOR = 3
+
+@kernel
+def scale(x):
+    return FACTOR * x
+"""
 
 
 def first(values):
@@ -82,6 +102,7 @@ def compilations(tmp_path, monkeypatch):
 
 def test_the_cache_key_follows_what_a_module_imports(tmp_path, monkeypatch):
     digests = []
+    monkeypatch.setattr(sources, "_has_changed", lambda _: False)
     for number, (callee, bystander) in enumerate((("X = 1", ""), ("X = 1", "Y = 1"), ("X = 2", "Y = 1"))):
         (package := tmp_path / str(number) / "netzoom").mkdir(parents=True)
         monkeypatch.setattr(sources, "_SOURCE_ROOT", str(package.parent))
@@ -93,6 +114,12 @@ def test_the_cache_key_follows_what_a_module_imports(tmp_path, monkeypatch):
         digests.append(sources.source_digest(str(package / "a.py")))
     sources._module_file.cache_clear()
     assert digests[0] == digests[1] != digests[2]
+
+
+def test_a_process_that_outlives_an_upgrade_leaves_no_old_constants_in_the_cache(tmp_path):
+    (tmp_path / "scaled.py").write_text(SCALED)
+    assert run_program(tmp_path, EDITED).stdout == "3\n"
+    assert run_program(tmp_path, "from scaled import scale; print(scale(1))").stdout == "40\n"
 
 
 def test_a_cache_that_cannot_be_written_only_costs_a_compilation(tmp_path, monkeypatch):
@@ -111,6 +138,22 @@ def test_code_that_is_damaged_or_under_another_name_is_made_anew(tmp_path, compi
     one.write_bytes(other.read_bytes())
     other.write_bytes(other.read_bytes()[:-1])
     assert [run_both(), run_both()] == [4, 4]
+
+
+def test_ctrl_c_waits_for_the_kernel_that_is_being_compiled(monkeypatch, compilations):
+    def interrupted(*arguments, usual=program.compile_kernel):
+        signal.raise_signal(signal.SIGINT)
+        return usual(*arguments)
+
+    monkeypatch.setattr(program, "compile_kernel", interrupted)
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            kernel(first)(np.ones(1))
+    finally:
+        signal.signal(signal.SIGINT, handler)
+    assert len(compilations) == 1
+    assert kernel(first)(np.ones(1)) == 1
 
 
 def test_only_the_first_run_announces_a_compilation_and_imports_numba(tmp_path):
@@ -167,6 +210,8 @@ def test_the_command_compiles_what_a_run_then_loads(tmp_path, monkeypatch, compi
     if processors.common_processor() in processors.usable_processors():
         assert corner(np.eye(2), (1, 1), 3.0) == 3
         assert len(compilations) == 1
+    compile_all()
+    assert compilations[1:] == [processors.own_processor().name]
     (tmp_path / "a-file").touch()
     monkeypatch.setenv("NETZOOM_CACHE", str(tmp_path / "a-file"))
     with pytest.raises(InputError, match="a-file: cannot be written"):

@@ -16,7 +16,7 @@ import numpy as np
 
 from netzoom.compiled import Bundle, Record, Records, zeros
 from netzoom.compiled.kernels import Kernel
-from netzoom.compiled.processors import common_processor, usable_processors
+from netzoom.compiled.processors import Processor, usable_processors
 
 
 def _used_outside_kernels(node: ast.AST, module: ModuleType) -> Iterator[object]:
@@ -73,16 +73,13 @@ def declared_arguments(kernel: Kernel) -> list[object]:
     return [_example(parameter.annotation) for parameter in parameters.values()]
 
 
-def compile_ahead(kernel: Kernel, is_portable: bool = False) -> bool:
-    """Return whether the code is now on disk."""
-    arguments, processors = (
-        declared_arguments(kernel),
-        [common_processor()] if is_portable else usable_processors(),
-    )
+def compile_ahead(kernel: Kernel, processors: list[Processor]) -> bool:
+    """Return whether code for one of the processors is now on disk."""
+    arguments = declared_arguments(kernel)
     kernel.machine_code(arguments, processors)
     return kernel.cached_code(arguments, processors) is not None
 
 
 if __name__ == "__main__":
     for entry in entry_kernels(map(importlib.import_module, sys.argv[1:])):
-        compile_ahead(entry)
+        compile_ahead(entry, usable_processors())

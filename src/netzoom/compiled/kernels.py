@@ -1,8 +1,10 @@
 """The decorators that compile a function, lazily and without the GIL."""
 
 import functools
+import signal
 import threading
 from collections.abc import Callable, Hashable, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from contextvars import ContextVar
 from typing import Any, TypeVar, cast
 
@@ -16,6 +18,14 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 before_compiling: ContextVar[Callable[[], None]] = ContextVar("before_compiling", default=lambda: None)
 _LOADING = threading.RLock()
+
+
+def _uninterrupted() -> AbstractContextManager[None]:
+    """Ctrl-C amid Numba's imports leaves it broken. A notebook lives on; the command has its own handler."""
+    from netzoom.support.signals import signals_deferred  # late, to keep it out of the cache's keys
+
+    is_default = signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    return signals_deferred() if is_default else nullcontext()
 
 
 class Kernel(KernelSource):
@@ -49,11 +59,12 @@ class Kernel(KernelSource):
         """From the cache for any of the processors, or else compiled for the first."""
         if not (code := self.cached_code(examples, processors)):
             before_compiling.get()()
-            from netzoom.compiled.compiler.program import compile_kernel
+            with _uninterrupted():
+                from netzoom.compiled.compiler.program import compile_kernel
 
-            code = compile_kernel(self, examples, processors[0])
-            if key := self._key(examples):
-                cache.keep(self.function.__name__, key, processors[0], code)
+                code = compile_kernel(self, examples, processors[0])
+                if key := self._key(examples):
+                    cache.keep(self.function.__name__, key, processors[0], code)
         return code
 
     def _key(self, examples: Sequence[object]) -> str | None:

@@ -10,9 +10,12 @@ import importlib.util
 import os
 import re
 import sys
+import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, Literal
+
+from netzoom.support.version import IMPORTED_AT_NS
 
 USES_STOCK_PIPELINE = os.environ.get("NETZOOM_STOCK_PIPELINE") == "1"
 
@@ -40,15 +43,20 @@ def _module_file(module: str) -> str | None:
     return next(filter(os.path.isfile, (f"{stem}.py", os.path.join(stem, "__init__.py"))), None)
 
 
+def _has_changed(file: str) -> bool:
+    """Since netzoom was imported. A time in the future comes from a file server's clock."""
+    return IMPORTED_AT_NS < os.stat(file).st_ctime_ns <= time.time_ns()
+
+
 @functools.cache
-def _digest_and_imports(file: str) -> tuple[bytes, list[str]]:
+def _digest_and_imports(file: str) -> tuple[bytes, list[str]] | None:
     modules = []
     for package, names, module in _IMPORT.findall(b"\n" + source_text(file)):
         modules.append(name := (package or module).decode())
         if (_module_file(name) or "").endswith("__init__.py") or name == "netzoom":
             modules += [f"{name}.{member}" for member in re.findall(r"\w+", names.decode())]
     files = filter(None, (_module_file(module) for module in modules if module != "netzoom"))
-    return hashlib.sha256(source_text(file)).digest(), list(files)
+    return None if _has_changed(file) else (hashlib.sha256(source_text(file)).digest(), list(files))
 
 
 @functools.cache
@@ -66,11 +74,14 @@ def _compiler_digest() -> bytes:
 
 
 @functools.cache
-def source_digest(file: str) -> str:
+def source_digest(file: str) -> str | None:
+    """None after an upgrade or an edit, as this process may hold older code and constants than the text."""
     digests, pending = {}, [file]
     while pending:
         if (file := pending.pop()) not in digests:
-            digests[file], imported = _digest_and_imports(file)
+            if not (found := _digest_and_imports(file)):
+                return None
+            digests[file], imported = found
             pending += imported
     return hashlib.sha256(b"".join([_compiler_digest(), *sorted(digests.values())])).hexdigest()
 
@@ -91,7 +102,8 @@ class KernelSource:
 
     @property
     def has_text(self) -> bool:
-        return not self.is_users and os.path.isfile(self.function.__code__.co_filename)
+        file = self.function.__code__.co_filename
+        return not self.is_users and os.path.isfile(file) and source_digest(file) is not None
 
     def identity(self) -> str | None:
         """What tells it from every other kernel, in any process. None if nothing does."""

@@ -17,11 +17,13 @@ def command(
     import netzoom
     from netzoom.compiled.ahead import all_modules, compile_ahead, entry_kernels
     from netzoom.compiled.cache import cache_folder
+    from netzoom.compiled.processors import common_processor, own_processor
 
     kernels = entry_kernels(all_modules(netzoom))
+    processor = common_processor() if portable else own_processor()
     with progress_bar("Compiling") as progress:
         for done, kernel in enumerate(kernels, 1):
-            if not compile_ahead(kernel, portable):
+            if not compile_ahead(kernel, [processor]):
                 raise InputError(
                     f"{cache_folder()}: cannot be written to; set NETZOOM_CACHE to another folder"
                 )
