@@ -57,7 +57,9 @@ class Intervals:
                 "genesis.interval", f"{self.length_s:g} s makes over {MAX_INTERVALS:,} intervals; lengthen it"
             )
         self._usual_ps = self._length_ps = max(to_ps(self.length_s), 1)
-        self._is_default_for_tcp = not self._settings.interval and len(_round_trips_s(closures)) > 0
+        # Each end of an interval has a program look ahead, which costs time and is only a forecast.
+        is_fixed = self._settings.interval or closures.crossings.is_external.any()
+        self._may_shorten = not is_fixed and len(_round_trips_s(closures)) > 0
         self._count = 0
         self._iterations: list[tuple[Any, ...]] = []
         self.current = self._after(-1)
@@ -86,7 +88,7 @@ class Intervals:
         usual_ps = self._usual_ps
         if self._settings.adaptive:
             return usual_ps // HEURISTICS.adaptive_range, usual_ps * HEURISTICS.adaptive_range
-        if not self._is_default_for_tcp:
+        if not self._may_shorten:
             return usual_ps, usual_ps
         # Each round trip in an interval can take an iteration. But the fate of a packet that is still
         # waiting at the end is reported late, so there must be few such.
