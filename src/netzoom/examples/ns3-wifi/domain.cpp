@@ -62,6 +62,9 @@ static void go_on(Journey journey) {
         return;
     }
     Link& link = journey.link();
+    if (link.mtu_bytes && journey.bytes > link.mtu_bytes)
+        throw std::runtime_error("a packet of " + std::to_string(journey.bytes) + " bytes is over the MTU of " +
+                                 std::to_string(link.mtu_bytes) + " at " + hosts[link.src].name + "; send smaller ones");
     link.offered++;
     if (link.loss && chance->GetValue() < link.loss) return drop(journey);
     const auto packet = Create<Packet>(journey.bytes - link.header_bytes);

@@ -24,6 +24,7 @@ struct Link {
     ns3::Ptr<ns3::NetDevice> sender;
     ns3::Address receiver;
     uint32_t header_bytes = 0;  // those that the device adds and that netzoom has counted already
+    uint32_t mtu_bytes = 0;     // if not zero, a larger packet is an error
     ns3::Time longest_stay;     // if not zero, a packet that has not arrived by then is lost
 
     int64_t sent_bytes = 0, offered = 0, dropped = 0;

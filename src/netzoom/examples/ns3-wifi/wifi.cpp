@@ -67,6 +67,7 @@ void add_wifi_cell(int access_point, double radius_m) {
         queue->SetMaxSize(QueueSize(PACKETS, link.queue_packets));
         link.sender = sender;
         link.receiver = (is_down ? stations[link.dst] : centre)->GetAddress();
+        link.mtu_bytes = sender->GetMtu();
         link.longest_stay = 2 * queue->GetMaxDelay();  // a receiver may discard a frame without a trace
     }
 
