@@ -178,10 +178,9 @@ class Simulation:
         def is_free(name: str) -> bool:
             return name not in added and name not in self._course.model.flows.ids
 
+        # A unit, as in size_kB, keeps its case.
         columns = {
-            key.lower()
-            if key.lower() in FLOW_COLUMNS
-            else key: value  # a unit, as in size_kB, keeps its case
+            key.lower() if key.lower() in FLOW_COLUMNS else key: value
             for key, value in columns.items()
             if value is not None
         }
@@ -241,6 +240,8 @@ class Simulation:
             raise InputError(
                 f"{path}: its scenario runs the code in {error}; if you trust it, {remedy}"
             ) from None
+        except InputError as error:
+            raise InputError(f"{error}. If the scenario's files have moved, {remedy}") from None
 
     @classmethod
     def _from(cls, saved: dict[str, Any], path: Path, scenario: ScenarioSource) -> Self:
