@@ -19,8 +19,8 @@ from benchmarks.peers import run_peer
 
 # Packet hops a second as a multiple of the peer's: the floor, then the goal.
 _BOUNDS = {
-    ("speed-isp", "ns2"): (15, 30),
-    ("speed-dumbbell", "ns2"): (5, 10),
+    ("speed-isp", "ns2"): (15, 60),
+    ("speed-dumbbell", "ns2"): (5, 20),
     ("speed-isp", "ns3"): (100,),
     ("speed-dumbbell", "ns3"): (),
 }

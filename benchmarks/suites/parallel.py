@@ -28,7 +28,7 @@ def _speed_up(label: str, alone: Run, shared: Run, floor: float) -> Figure:
 def _paper_network(name: str, scenario: Path) -> Iterator[Figure]:
     ways = ({}, {"workers": 2}, {"ranks": 2})
     alone, threads, ranks = typical_of(*(partial(run_netzoom, scenario, **way) for way in ways))
-    yield _speed_up(f"{name}: 2 workers against 1", alone, threads, 1.6)
+    yield _speed_up(f"{name}: 2 workers against 1", alone, threads, 1.8)
     yield Figure(f"{name}: peak memory, 2 workers", threads.peak_mb, "MB", at_most(2000))
     pace = threads.summary["simulated_seconds"] / threads.run_s
     yield Figure(
