@@ -91,7 +91,8 @@ def test_domains_that_take_turns_run_less_often(tmp_path):
     assert delivered[1] == pytest.approx(delivered[0], rel=0.02)
 
 
-def test_only_the_default_interval_shrinks_for_tcp(tmp_path):
+def test_the_interval_keeps_its_length_unless_it_is_adaptive(tmp_path):
+    """Shorter ones save iterations, but make transfers too quick."""
     flows = HEADER + "\n".join(f"t{n},a,e,tcp,{n / 7},,," for n in range(4))
     scenario = write_scenario(tmp_path, CHAIN.replace("Mbps", "0Mbps"), flows, "2s")
 
@@ -99,6 +100,5 @@ def test_only_the_default_interval_shrinks_for_tcp(tmp_path):
         found = netzoom.run(scenario, "genesis", overrides=domains(TRANSIT, max_iterations=1, **keys))
         return (found.tables["iterations"]["end"] - found.tables["iterations"]["start"]).round(6)[:-1]
 
-    default = lengths_s()
-    assert default.min() < default.max() == 0.1
-    assert set(lengths_s(interval=0.1)) == {0.1}
+    assert set(lengths_s()) == set(lengths_s(interval=0.1)) == {0.1}
+    assert lengths_s(adaptive=True).min() < 0.1

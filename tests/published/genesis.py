@@ -61,10 +61,15 @@ def _reference_row(case):
     return Passage(PAGE, f"| `{case}`{_TCP_CELLS}", lambda: _tcp_figures(*_reference(case)))
 
 
-def _on_slow_links():
-    keys = {"traffic.0.protocol": "tcp", "topology.bandwidth": "1.5Mbps"}
-    *figures, intervals = zip(*(_tcp_figures(*_example(27, seed=seed, **keys)) for seed in (1, 2, 3)))
-    return *(end for values in figures for end in span(values)), intervals[0]
+def _seeds_row(first, last, bandwidth):
+    def measure():
+        keys = {"traffic.0.protocol": "tcp", "topology.bandwidth": bandwidth}
+        runs = (_example(27, seed=seed, **keys) for seed in range(first, last + 1))
+        *figures, intervals = zip(*(_tcp_figures(*pair) for pair in runs))
+        return *(end for values in figures for end in span(values)), intervals[0]
+
+    cells = "| {:+.1f} to {:+.1f}% | {:+.0f} to {:+.0f}% | {:.1f} to {:.1f} | {:d} to {:d} of {:d} |"
+    return Passage(PAGE, f"seeds {first} to {last}...{cells}", measure, is_slow=True)
 
 
 def _completion_times():
@@ -87,14 +92,9 @@ PASSAGES = [
     _open_loop_row(64),
     _open_loop_row(256),
     _example_row(27, "tcp"),
+    _seeds_row(2, 9, "5Mbps"),
     _example_row(27, "mixed"),
-    Passage(
-        PAGE,
-        "seeds 1 to 3...| {:+.1f} to {:+.1f}% | {:+.0f} to {:+.0f}% "
-        "| {:.1f} to {:.1f} | {:d} to {:d} of {:d} |",
-        _on_slow_links,
-        is_slow=True,
-    ),
+    _seeds_row(1, 3, "1.5Mbps"),
     _example_row(64, "tcp", is_slow=True),
     _example_row(64, "mixed"),
     _example_row(256, "mixed", is_slow=True),

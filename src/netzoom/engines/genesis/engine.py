@@ -142,7 +142,7 @@ class GenesisEngine(Engine):
                 break
         reported = self._reported if len(turns) == 1 else joined([*reports.values()])
         self._agreed_until_ps = interval.end_ps
-        self._intervals.move_on(iteration, converged, reported)
+        self._intervals.move_on(iteration, converged)
         following = self._intervals.current
         exchange.forecast(
             reported, (following.end_s - following.start_s) / (interval.end_s - interval.start_s)

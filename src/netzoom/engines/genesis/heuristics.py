@@ -7,8 +7,6 @@ INTERVAL_RTTS = 8
 """Of the median TCP flow that crosses a border."""
 LONGEST_INTERVAL_S = 1.0
 FEWEST_INTERVALS, MOST_INTERVALS = 20, 2000
-MOST_SHORTENING, FEWEST_WAITS = 4, 8
-"""Where TCP needs many iterations it shrinks by up to this factor, but not below so many mean waits."""
 
 
 class Heuristics(Bundle):
@@ -30,8 +28,8 @@ class Heuristics(Bundle):
     """TCP's reports have this many times as many slices of time as those of other flows."""
     chance_deviations = Float(3)
     """Open-loop flows that trade more packets than this many standard deviations disagree."""
-    many_iterations = Int(3)
-    """An interval whose length may vary halves the next if it needs more than these."""
+    many_iterations = Int(4)
+    """With `adaptive`, an interval that needs more than these halves the next."""
     adaptive_range = Int(8)
     """With `adaptive`, intervals stay within this factor of the usual length."""
 

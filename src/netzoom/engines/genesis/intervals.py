@@ -4,19 +4,16 @@ from typing import Any
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
 from netzoom.engines.base import MAX_INTERVALS
 from netzoom.engines.genesis.closure import Closures
-from netzoom.engines.genesis.exchange import NO_ROWS, Interval, Rows
+from netzoom.engines.genesis.exchange import Interval
 from netzoom.engines.genesis.heuristics import (
     FEWEST_INTERVALS,
-    FEWEST_WAITS,
     HEURISTICS,
     INTERVAL_RTTS,
     LONGEST_INTERVAL_S,
     MOST_INTERVALS,
-    MOST_SHORTENING,
 )
 from netzoom.scenario.schema import Scenario
 from netzoom.support.errors import SettingError, note
@@ -37,13 +34,10 @@ _COLUMNS = {
 }
 
 
-def _round_trips_s(closures: Closures) -> NDArray[np.float64]:
-    return closures.crossings.unloaded_s[closures.crossings.is_tcp & closures.is_reported]
-
-
 def _default_length_s(duration_s: float, closures: Closures) -> float:
     length_s = min(LONGEST_INTERVAL_S, duration_s / FEWEST_INTERVALS)
-    if len(round_trips_s := _round_trips_s(closures)):
+    round_trips_s = closures.crossings.unloaded_s[closures.crossings.is_tcp & closures.is_reported]
+    if len(round_trips_s):
         length_s = min(length_s, float(f"{INTERVAL_RTTS * np.median(round_trips_s):.1g}"))
     return max(length_s, duration_s / MOST_INTERVALS)
 
@@ -57,9 +51,6 @@ class Intervals:
                 "genesis.interval", f"{self.length_s:g} s makes over {MAX_INTERVALS:,} intervals; lengthen it"
             )
         self._usual_ps = self._length_ps = max(to_ps(self.length_s), 1)
-        # Each end of an interval has a program look ahead, which costs time and is only a forecast.
-        is_fixed = self._settings.interval or closures.crossings.is_external.any()
-        self._may_shorten = not is_fixed and len(_round_trips_s(closures)) > 0
         self._count = 0
         self._iterations: list[tuple[Any, ...]] = []
         self.current = self._after(-1)
@@ -69,8 +60,7 @@ class Intervals:
         if time_ps < self._duration_ps:
             # Rounding must not leave a sliver for a last interval.
             end_ps = self._duration_ps if end_ps > self._duration_ps - self._length_ps // 100 else end_ps
-        sliced_ps = 1 + (min(self._length_ps, self._usual_ps) if self._settings.adaptive else self._usual_ps)
-        slices = self._settings.slices
+        sliced_ps, slices = min(self._length_ps, self._usual_ps) + 1, self._settings.slices
         counts = slices, max(slices // HEURISTICS.open_loop_slicing, 1)
         return Interval(time_ps + 1, end_ps, *(-(-sliced_ps // count) for count in counts))
 
@@ -83,23 +73,12 @@ class Intervals:
         )
         return converged
 
-    def _range_ps(self, reported: Rows) -> tuple[int, int]:
-        """Of the next interval's length."""
-        usual_ps = self._usual_ps
+    def move_on(self, iterations: int, converged: bool) -> None:
         if self._settings.adaptive:
-            return usual_ps // HEURISTICS.adaptive_range, usual_ps * HEURISTICS.adaptive_range
-        if not self._may_shorten:
-            return usual_ps, usual_ps
-        # Each round trip in an interval can take an iteration. But the fate of a packet that is still
-        # waiting at the end is reported late, so there must be few such.
-        wait_s = (reported["packets"] * reported["wait_s"]).sum() / max(reported["packets"].sum(), 1)
-        return min(max(usual_ps // MOST_SHORTENING, to_ps(FEWEST_WAITS * wait_s)), usual_ps), usual_ps
-
-    def move_on(self, iterations: int, converged: bool, reported: Rows) -> None:
-        if iterations > HEURISTICS.many_iterations or not converged:
-            self._length_ps = max(self._length_ps // 2, self._range_ps(reported)[0], 1)
-        elif iterations == 1:
-            self._length_ps = min(2 * self._length_ps, self._range_ps(NO_ROWS)[1])
+            if iterations > HEURISTICS.many_iterations or not converged:
+                self._length_ps = max(self._length_ps // 2, self._usual_ps // HEURISTICS.adaptive_range, 1)
+            elif iterations == 1:
+                self._length_ps = min(2 * self._length_ps, HEURISTICS.adaptive_range * self._usual_ps)
         self._count += 1
         self.current = self._after(self.current.end_ps)
 
