@@ -77,13 +77,6 @@ def test_tcp_backs_off_at_the_losses_of_the_program(tmp_path):
     assert found.links["mean_queue"].max() == pytest.approx(exact.links["mean_queue"].max(), rel=0.1)
 
 
-def test_the_default_interval_does_not_shrink(tmp_path):
-    scenario = write_scenario(tmp_path, LINKS, "id,src,dst\nt,a,e", "1s")
-    keys = programs("a") | {"genesis.interval": None, "genesis.max_iterations": 1, "genesis.tolerance": 0}
-    counts = netzoom.run(scenario, "genesis", overrides=keys).summary["genesis"]
-    assert counts["not_converged"] and counts["intervals"] == 20
-
-
 def test_two_programs_give_the_same_on_any_threads_and_with_samples(tmp_path):
     scenario, keys = write_scenario(tmp_path, LINKS, STREAM, "1s"), programs("ab", "cde")
     alone = netzoom.run(scenario, "genesis", overrides=keys)

@@ -167,3 +167,21 @@ def test_streams_keep_the_phases_that_a_link_before_the_border_gave_them(tmp_pat
     exact, found = ((run.flows["packets_lost"] / run.flows["packets_sent"]).to_list() for run in runs)
     assert exact == pytest.approx([0, 0.334], abs=0.001)
     assert found == pytest.approx(exact, abs=0.005)
+
+
+@pytest.mark.parametrize(
+    ("loss", "size", "is_noted"), [(0.2, None, True), (0.2, "9MB", False), (0, None, False)]
+)
+def test_a_note_doubts_unlimited_flows_that_time_out_repeatedly(loss, size, is_noted):
+    scenario = {
+        "duration": "5s",
+        "topology": {
+            "bandwidth": "1Mbps",
+            "links": [{"a": "a", "b": "b"}, {"a": "b", "b": "c", "loss": loss}],
+        },
+        "traffic": [{"kind": "trace", "flows": [{"src": "a", "dst": "c", "size": size}]}],
+        "genesis": {"domain": [{"name": "first", "nodes": ["a"]}]},
+    }
+    found = netzoom.run(scenario, "genesis")
+    assert (found.flows["timeouts"][0] > 1) == (loss > 0)
+    assert any("timed out" in note for note in found.summary["notes"]) == is_noted

@@ -16,7 +16,7 @@ from netzoom.engines.genesis.exchange import NO_ROWS, Exchange, Rows, joined, pi
 from netzoom.engines.genesis.external.domain import ExternalDomain
 from netzoom.engines.genesis.intervals import Intervals
 from netzoom.engines.genesis.modelled_domain import ModelledDomain, note_omissions
-from netzoom.engines.genesis.outcome import doubt_even_streams, measure_flows
+from netzoom.engines.genesis.outcome import doubt_even_streams, doubt_stalled_flows, measure_flows
 from netzoom.engines.genesis.packet_domain import PacketDomain
 from netzoom.engines.packet.api import PacketEngine
 from netzoom.model import Model
@@ -183,6 +183,7 @@ class GenesisEngine(Engine):
         measured.tables["node_domains"] = pl.DataFrame({"node": self.model.topology.names, "domain": names})
         measured.summary["genesis"] = {"domains": names.n_unique(), **self._intervals.report(iterations)}
         doubt_even_streams(self.model, self._closures, link_drops)
+        doubt_stalled_flows(self.model, self._closures, measured)
         return measured
 
     def close(self) -> None:

@@ -17,7 +17,7 @@ from netzoom.results.evidence import Evidence
 from netzoom.results.measurements import Measurements
 from netzoom.support.arrays import Indices, run_starts
 from netzoom.support.errors import note
-from netzoom.workload.protocols import TCP, UDP
+from netzoom.workload.protocols import TCP, UDP, UNLIMITED
 
 _FLOW_COLUMNS = (
     *("start_s", "finish_s", "bytes_delivered", "packets_sent", "packets_lost"),
@@ -107,6 +107,19 @@ def doubt_even_streams(model: Model, closures: Closures, link_drops: NDArray[np.
         note(
             "A udp stream shares a full queue with other flows. Their phases decide whose packets are "
             "dropped, and Genesis keeps those only in part, so the loss of a single stream can be far off."
+        )
+
+
+def doubt_stalled_flows(model: Model, closures: Closures, measured: Measurements) -> None:
+    """The residuals weigh flows by their packets, so they cannot see an error in one that has stalled."""
+    assert measured.timeouts is not None
+    crossing = np.unique(closures.crossings.flow[closures.is_reported])
+    is_stalled = (model.flows.size_bytes[crossing] == UNLIMITED) & (measured.timeouts[crossing] > 1)
+    if is_stalled.any():
+        note(
+            f"Unlimited TCP flows that cross domains timed out repeatedly ({is_stalled.sum():,} of them). "
+            "Their goodput depends on which packets are lost, and can be far off even if every interval "
+            "converged. Compare several seeds, or use the packet engine."
         )
 
 
