@@ -37,10 +37,20 @@ def _row(page, label, engine, quantiles):
     return Passage(page, f"| {label} | {' | '.join([cell] * len(FIGURES))} |", measure, is_slow=True)
 
 
+def _bad_case_of_genesis(seed, words, *figures):
+    def measure():
+        return _runs().filter(engine="genesis", seed=seed).select(figures).row(0)
+
+    return Passage("docs/genesis.md", f"| {seed} |...{words}", measure, is_slow=True)
+
+
 PASSAGES = [
     *(
         _row("README.md", f"`{label}` |...", engine, (0.5, 0.9))
         for label, engine in (("packet", "noise"), ("auto", "auto"), ("fluid", "fluid"), ("guts", "guts"))
     ),
     *(_row("docs/choosing-an-engine.md", label, engine, (0.5, 0.9, 1)) for engine, label in LABELS.items()),
+    _bad_case_of_genesis(406, "median time {:+.0f}%, ... goodput {:+.0f}%", "p50", "long_goodput"),
+    _bad_case_of_genesis(427, "their goodput {:+.0f}%", "long_goodput"),
+    _bad_case_of_genesis(414, "mean time {:+.0f}%", "mean"),
 ]
