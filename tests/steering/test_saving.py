@@ -106,7 +106,9 @@ def interrupt(share):
         os.kill(os.getpid(), signal.SIGINT)
 
 
-def test_ctrl_c_reaches_the_program_and_the_simulation_can_go_on():
+def test_ctrl_c_reaches_the_program_and_the_simulation_can_go_on(request):
+    usual = signal.signal(signal.SIGINT, signal.default_int_handler)  # a job in the background ignores it
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, usual))
     simulation = netzoom.Simulation(mesh())
     with pytest.raises(KeyboardInterrupt):
         simulation.advance(progress=interrupt)
