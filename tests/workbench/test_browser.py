@@ -74,7 +74,8 @@ def expect_text(page, part):
 
 
 def server_on(folder):
-    return next(child for child in psutil.Process().children() if str(folder) in child.cmdline())
+    children = filter(is_at_work, psutil.Process().children())
+    return next(child for child in children if str(folder) in child.cmdline())
 
 
 def test_work_in_hand_ends_when_the_server_loses_its_terminal(tmp_path):

@@ -9,6 +9,7 @@ import functools
 import os
 import subprocess
 import sys
+import threading
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -28,6 +29,7 @@ def _start(modules: tuple[str, ...]) -> None:
             stdout=subprocess.DEVNULL,
             stderr=subprocess.DEVNULL,
         )
+        threading.Thread(target=process.wait, daemon=True).start()  # or it would stay as a zombie
         atexit.register(process.wait)
         atexit.register(process.kill)
 
