@@ -5,6 +5,7 @@ import re
 from dataclasses import dataclass, replace
 from decimal import Decimal
 
+from netzoom.support.errors import InputError
 from netzoom.support.plain_values import plain_number
 
 _QUANTITY = re.compile(r"([-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d{1,4})?)\s*+([^\d.,]*)")
@@ -130,6 +131,14 @@ PACKET_SIZE = Measure("a packet size", '"1500B"', SIZE.units, 1, 65535, "bytes",
 QUEUE = Measure("a queue length", "100 (packets)", _PACKET_UNITS, 0, 1e9, "packets", whole=True)
 PROBABILITY = Measure("a probability", '0.01 or "1%"', _SHARE_UNITS, 0, 1)
 COST = Measure("a routing cost", "10", {}, 0, 1e12)
+
+
+def quantity(value: object, measure: Measure, place: str) -> float:
+    """As `Measure.parse`, with an InputError that names the place."""
+    try:
+        return measure.parse(value)
+    except ValueError as error:
+        raise InputError(f"{place}: {error}") from None
 
 
 def parse_queue(value: object) -> int | str:

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from netzoom.files.units import TIME
+from netzoom.files.units import TIME, quantity
 from netzoom.routing.explain import explain_route, trace_routes
 from netzoom.routing.router import Router
 from netzoom.runs.idle_settings import note_idle_routing
@@ -69,10 +69,7 @@ class RouteFinder:
 
 
 def _seconds(at: float | str) -> float:
-    try:
-        return float(TIME.parse(plain_number(at)))
-    except ValueError as error:
-        raise InputError(f"at: {error}") from None
+    return quantity(at, TIME, "at")
 
 
 def _row(flow: int) -> int:

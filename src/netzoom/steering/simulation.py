@@ -356,10 +356,7 @@ class Simulation:
         self._pending += change
 
     def _not_past(self, given: Time, name: str) -> float:
-        try:
-            time_s = units.TIME.parse(given)
-        except ValueError as error:
-            raise InputError(f"{name}: {error}") from None
+        time_s = units.quantity(given, units.TIME, name)
         if math.isclose(time_s, self._now_s, rel_tol=1e-15, abs_tol=1 / (2 * PS_PER_S)):  # as 0.1 + 0.2
             return self._now_s
         if time_s < self._now_s:

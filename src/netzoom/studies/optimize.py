@@ -88,10 +88,7 @@ def _refuse(mode: str, **options: Any) -> None:
 
 
 def _budget_s(written: str | float) -> float:
-    try:
-        budget_s = float(units.TIME.parse(written))
-    except ValueError as error:
-        raise InputError(f"--budget: {error}") from None
+    budget_s = units.quantity(written, units.TIME, "--budget")
     if not budget_s:
         raise InputError("--budget: 0 leaves no time to search; give a time such as 10s")
     return budget_s

@@ -24,10 +24,7 @@ def _sync_cost_s(written: str | None, parts: int) -> float:
         from netzoom.engines.packet.api import measure_sync_cost_s
 
         return measure_sync_cost_s(parts)
-    try:
-        return float(units.TIME.parse(written))
-    except ValueError as error:
-        raise InputError(f"--sync-cost: {error}") from None
+    return units.quantity(written, units.TIME, "--sync-cost")
 
 
 def _print_partitions(partitions: list["PartitionPlan"], chosen: "PartitionPlan", sync_cost_s: float) -> None:

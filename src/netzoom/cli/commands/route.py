@@ -28,16 +28,13 @@ def command(
     as_json: options.AsJson = False,
 ) -> None:
     """Show the path between two nodes, and why it won; or which AS reaches which origin."""
-    from netzoom.files.units import TIME
+    from netzoom.files.units import TIME, quantity
     from netzoom.scenario.load import load_scenario, parse_overrides
     from netzoom.support.errors import InputError
 
     if (dst is None) if catchments is None else (src is not None):
         raise InputError("give either SRC and DST, or --catchments PREFIX")
-    try:
-        time_s = TIME.parse(at)
-    except ValueError as error:
-        raise InputError(f"--at: {error}") from None
+    time_s = quantity(at, TIME, "--at")
     checked = load_scenario(scenario, parse_overrides(assignments or []))
 
     from netzoom.runs.routes import RouteFinder

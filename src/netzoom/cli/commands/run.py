@@ -51,7 +51,7 @@ def command(
     ] = False,
 ) -> None:
     """Simulate a scenario."""
-    from netzoom.files.units import PERIOD
+    from netzoom.files.units import PERIOD, quantity
     from netzoom.scenario.load import load_scenario, parse_overrides
 
     if check_budget is not None and not check_budget >= 1:
@@ -62,10 +62,7 @@ def command(
         raise InputError(
             f"--{'resume' if resume else 'checkpoint-every'}: needs a file; add --checkpoint FILE"
         )
-    try:
-        every_s = PERIOD.parse(checkpoint_every or _CHECKPOINT_EVERY)
-    except ValueError as error:
-        raise InputError(f"--checkpoint-every: {error}") from None
+    every_s = quantity(checkpoint_every or _CHECKPOINT_EVERY, PERIOD, "--checkpoint-every")
     overrides = parse_overrides(assignments or [])
     if partition:
         overrides["parallel.partition"] = partition

@@ -106,10 +106,7 @@ def _constraint(text: str, keys: Keys) -> Constraint:
     if unit:
         if not (measure := _MEASURES.get(unit_in_search(parts[1], keys)) or units.measure_of(unit)):
             raise InputError(f"--subject-to {text!r}: the unit {unit!r} is not known; correct it")
-        try:
-            limit = measure.parse(parts[3])
-        except ValueError as error:
-            raise InputError(f"--subject-to {text!r}: {error}") from None
+        limit = units.quantity(parts[3], measure, f"--subject-to {text!r}")
     return Constraint(parts[1], 1 if parts[2] == "<" else -1, limit)
 
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from netzoom.files import units
+from netzoom.files.units import quantity
 from netzoom.scenario.bare_numbers import is_unlikely
 from netzoom.support.errors import InputError, note
 from netzoom.topology.attributes import link_columns
@@ -17,7 +18,7 @@ from netzoom.topology.graph import NO_AS, Topology
 from netzoom.topology.link_values import AS_NUMBER, REVERSE
 from netzoom.topology.readers.brackets import MAX_DEPTH, Block, parse_brackets, without_comments
 from netzoom.topology.readers.dml_definitions import Definitions
-from netzoom.topology.readers.lines import NODE_ID, quantity
+from netzoom.topology.readers.lines import NODE_ID
 
 MAX_ELEMENTS = 3_000_000
 _PACKET_BYTES = 1500

@@ -12,7 +12,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from netzoom.files.spreadsheet import FORMULA_ERROR, is_comment
-from netzoom.files.units import Measure
+from netzoom.files.units import Measure, quantity
 from netzoom.support.errors import InputError
 
 NUMBER = r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
@@ -39,13 +39,6 @@ def malformed(path: Path, line_number: int, line: str, shape: str) -> InputError
         f"{path}, line {line_number}: {line[:80]!r} is not of the form {shape!r}; "
         "correct it, or fetch the file again if it is cut short"
     )
-
-
-def quantity(text: str, measure: Measure, place: str) -> float:
-    try:
-        return measure.parse(text)
-    except ValueError as error:
-        raise InputError(f"{place}: {error}") from None
 
 
 @dataclass(frozen=True)

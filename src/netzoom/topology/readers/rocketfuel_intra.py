@@ -10,11 +10,12 @@ from pathlib import Path
 from netzoom.files import units
 from netzoom.files.spreadsheet import FORMULA_ERROR
 from netzoom.files.text import read_text
+from netzoom.files.units import quantity
 from netzoom.scenario.bare_numbers import is_unlikely
 from netzoom.support.errors import note
 from netzoom.topology.attributes import from_attributes
 from netzoom.topology.graph import Topology
-from netzoom.topology.readers.lines import NUMBER, malformed, quantity, records, starts_like
+from netzoom.topology.readers.lines import NUMBER, malformed, records, starts_like
 
 _MILLISECONDS = replace(units.COST, name="a latency in ms", most=1e9)
 

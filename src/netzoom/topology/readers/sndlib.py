@@ -8,10 +8,11 @@ import numpy as np
 import polars as pl
 
 from netzoom.files import units
+from netzoom.files.units import quantity
 from netzoom.support.errors import InputError
 from netzoom.topology.geometry import are_degrees, fit_the_globe
 from netzoom.topology.graph import Topology
-from netzoom.topology.readers.lines import COORDINATE, quantity
+from netzoom.topology.readers.lines import COORDINATE
 
 _AMOUNT = replace(units.COST, name="an amount", most=units.RATE.most)
 _UNIT = re.compile(r"([KMGT]?)(BIT|BYTE)S?PERSEC(?:OND)?")
