@@ -9,6 +9,7 @@ from contextvars import ContextVar
 from pathlib import Path
 
 from netzoom.files.text import read_text
+from netzoom.support.context import setting
 from netzoom.support.errors import InputError
 
 _is_refused = ContextVar("is_refused", default=False)
@@ -21,11 +22,8 @@ class CodeRefusedError(Exception):
 @contextmanager
 def code_refused() -> Iterator[None]:
     """For a scenario that came with a result, which the user may never have read."""
-    token = _is_refused.set(True)
-    try:
+    with setting(_is_refused, True):
         yield
-    finally:
-        _is_refused.reset(token)
 
 
 def require_code_allowed(file: Path | str) -> None:

@@ -14,6 +14,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
 
+from netzoom.support.context import setting
 from netzoom.support.errors import InputError, note
 
 MAX_FILE_BYTES = 2_000_000_000
@@ -42,11 +43,8 @@ _read_check: ContextVar[Callable[[Path], object]] = ContextVar("read_check")
 @contextmanager
 def recorded_reads() -> Iterator[set[Path]]:
     """Yield a set that receives each file read inside the block."""
-    token = _files_read.set(set())
-    try:
+    with setting(_files_read, set[Path]()):
         yield _files_read.get()
-    finally:
-        _files_read.reset(token)
 
 
 def record_read(path: Path) -> None:
@@ -56,11 +54,8 @@ def record_read(path: Path) -> None:
 @contextmanager
 def checked_reads(check: Callable[[Path], object]) -> Iterator[None]:
     """Inside the block, `check` sees each file before it is read, and may raise InputError."""
-    token = _read_check.set(check)
-    try:
+    with setting(_read_check, check):
         yield
-    finally:
-        _read_check.reset(token)
 
 
 def require_read_allowed(path: Path) -> None:

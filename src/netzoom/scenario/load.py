@@ -15,6 +15,7 @@ from netzoom.scenario.bare_numbers import as_written
 from netzoom.scenario.messages import explain_misplaced, explain_syntax
 from netzoom.scenario.schema import Scenario
 from netzoom.scenario.section import Section, scenario_folder
+from netzoom.support.context import setting
 from netzoom.support.errors import InputError, SettingError, naming_file
 
 ScenarioSource: TypeAlias = Scenario | Mapping[str, Any] | str | os.PathLike[str]
@@ -43,14 +44,10 @@ def check_tree(
     tree: dict[Any, Any], file: Path | None, overrides: Mapping[str, Any] | None = None
 ) -> Scenario:
     """The scenario that `file` would be if it held these keys."""
-    token = scenario_folder.set(file.parent.absolute() if file else Path.cwd())
-    try:
-        with naming_file(file):
-            for key, value in (overrides or {}).items():
-                _override(tree, key, value)
-            return _checked(tree).read_from(file)
-    finally:
-        scenario_folder.reset(token)
+    with setting(scenario_folder, file.parent.absolute() if file else Path.cwd()), naming_file(file):
+        for key, value in (overrides or {}).items():
+            _override(tree, key, value)
+        return _checked(tree).read_from(file)
 
 
 def _checked(tree: dict[Any, Any]) -> Scenario:
