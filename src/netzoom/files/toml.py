@@ -16,14 +16,14 @@ def _key(key: str) -> str:
 def _value(value: Any) -> str:
     if isinstance(value, dict):
         return f"{{ {', '.join(_pairs(value))} }}"
-    if _is_tables(value):
+    if is_tables(value):
         return "[\n" + "".join(f"    {_value(item)},\n" for item in value) + "]"
     if isinstance(value, list):
         return f"[{', '.join(map(_value, value))}]"
     return json.dumps(value, ensure_ascii=False, allow_nan=False).replace("\x7f", r"\u007f")
 
 
-def _is_tables(value: Any) -> bool:
+def is_tables(value: Any) -> bool:
     return isinstance(value, list) and bool(value) and all(isinstance(item, dict) for item in value)
 
 
@@ -33,7 +33,7 @@ def as_toml(tree: dict[str, Any]) -> str:
     for key, value in tree.items():
         if isinstance(value, dict):
             sections += ["", f"[{_key(key)}]", *_pairs(value)]
-        elif _is_tables(value):
+        elif is_tables(value):
             sections += [line for table in value for line in ("", f"[[{_key(key)}]]", *_pairs(table))]
         else:
             plain[key] = value

@@ -12,6 +12,7 @@ import tomlkit
 from tomlkit.exceptions import TOMLKitError
 from tomlkit.items import AoT, Array, InlineTable, Item, Table, Whitespace
 
+from netzoom.files.toml import is_tables
 from netzoom.support.errors import InputError
 
 # TOML cannot hold these two, so they can fence a table that is to be cut from the text.
@@ -19,10 +20,6 @@ _CUT_FROM, _CUT_TO = "\x01", "\x02"
 _LAST_COMMENTS = re.compile(r"^[ \t]*#.*\n(?:[ \t]*(?:#.*)?\n)*\Z", re.MULTILINE)
 _COMMENTS = re.compile(r"^((?:[ \t]*#.*\n)+)([ \t]*\[.*)?", re.MULTILINE)  # and any heading below them
 _TAG = " #\ue000"
-
-
-def _is_tables(value: Any) -> bool:
-    return isinstance(value, list) and bool(value) and all(isinstance(item, dict) for item in value)
 
 
 def _inline(value: Any) -> Any:
@@ -36,7 +33,7 @@ def _inline(value: Any) -> Any:
     if isinstance(value, list):
         texts = [_inline(item).as_string() for item in value]
         rows = "".join(f"\n    {text}," for text in texts) + "\n"
-        return tomlkit.value(f"[{rows if _is_tables(value) else ', '.join(texts)}]")
+        return tomlkit.value(f"[{rows if is_tables(value) else ', '.join(texts)}]")
     return tomlkit.item(value)
 
 
@@ -53,7 +50,7 @@ def _item(value: Any, parent: Any) -> Any:
         return copy.deepcopy(value)
     if isinstance(parent, AoT | tomlkit.TOMLDocument) and isinstance(value, dict):
         return _table(value).add(tomlkit.nl())
-    if isinstance(parent, tomlkit.TOMLDocument) and _is_tables(value):
+    if isinstance(parent, tomlkit.TOMLDocument) and is_tables(value):
         return AoT([_table(keys) for keys in value])
     return _inline(value)
 
@@ -106,7 +103,7 @@ def _steps(before: list[Any], after: list[Any]) -> Iterator[tuple[int, int, list
 
 
 def _change_list(items: Any, before: list[Any], after: list[Any]) -> None:
-    if isinstance(items, Array) and not before and _is_tables(after):
+    if isinstance(items, Array) and not before and is_tables(after):
         items.multiline(True)
     for start, end, new in _steps(before, after):
         for index in reversed(range(start + len(new), end)):
