@@ -21,7 +21,6 @@ from netzoom.engines.packet.partition import Partition
 from netzoom.engines.packet.state import SimState
 from netzoom.formulas.tcp import HEADER_BYTES
 from netzoom.model import Model
-from netzoom.support.arrays import distinct
 from netzoom.support.picoseconds import all_to_ps
 
 
@@ -40,8 +39,8 @@ class Handover:
 
 def longest_promise_s(model: Model) -> float:
     """A drop-tail link tells a packet on arrival when it will be at the far end. This is how far ahead."""
-    topology, steps, hops = model.topology, model.link_timeline.steps, model.routes.paths().hops
-    used, steps = distinct(hops[hops >= 0]), steps[steps["bandwidth_bps"] > 0]
+    topology, steps = model.topology, model.link_timeline.steps
+    used, steps = model.routes.used_links(topology.link_count), steps[steps["bandwidth_bps"] > 0]
     packet_bits = 8 * (
         max(model.scenario.tcp.mss, int(model.flows.packet_bytes.max(initial=0))) + HEADER_BYTES
     )
